@@ -1,0 +1,127 @@
+// Package broker shares tokens among blocks, keeps them fresh and gives them back.
+package broker
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Account is what a block asks the broker for.
+type Account struct {
+	// Key is equal for blocks that may share a token. The first one's Account serves them all.
+	Key     string
+	Adapter token.Adapter
+	// Store keeps the token across runs. It is nil for a token that lives in memory alone, which
+	// a single-use grant never does.
+	Store *store.Store
+	// Revoke gives back the tokens that are not stored once the last lease closes.
+	Revoke bool
+	// Timeout is that of one call, and sets how long to wait for the store.
+	Timeout time.Duration
+}
+
+// Terms are one block's conditions.
+type Terms struct {
+	// MinTTL is nil for the default.
+	MinTTL *time.Duration
+	// Relayed is set when the holder asks for the current token at each use, so that replacing
+	// the token does it no harm.
+	Relayed bool
+}
+
+// Broker serves one provider process. It is safe for concurrent use.
+type Broker struct {
+	// running ends at Shutdown.
+	running context.Context
+	stop    context.CancelFunc
+
+	mu     sync.Mutex
+	shares map[string]*share
+	gates  map[string]*gate
+}
+
+// New returns a broker that holds nothing.
+func New() *Broker {
+	running, stop := context.WithCancel(context.Background())
+	return &Broker{running: running, stop: stop, shares: map[string]*share{}, gates: map[string]*gate{}}
+}
+
+// Open returns a lease on a token that meets terms, or comes as close as the vendor allows.
+func (b *Broker) Open(ctx context.Context, account Account, terms Terms) (*Lease, error) {
+	shared := b.share(account)
+	shared.join()
+	t, err := shared.obtain(ctx, func(t token.Token) bool { return shared.lasts(t, terms.MinTTL) })
+	if err != nil {
+		shared.leave()
+		return nil, err
+	}
+	lease := &Lease{Token: t, share: shared, terms: terms}
+	shared.countDirect(lease, +1)
+	return lease, nil
+}
+
+func (b *Broker) share(account Account) *share {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if existing, ok := b.shares[account.Key]; ok {
+		return existing
+	}
+	identity := account.Adapter.Identity()
+	credential := identity.Credential()
+	if b.gates[credential] == nil {
+		b.gates[credential] = &gate{turn: newTurn()}
+	}
+	b.shares[account.Key] = newShare(b.running, account, identity, b.gates[credential])
+	return b.shares[account.Key]
+}
+
+// Shutdown starts no more exchanges, lets those under way finish and revokes all that is still
+// held, in parallel, until ctx ends.
+func (b *Broker) Shutdown(ctx context.Context) error {
+	b.stop()
+	b.mu.Lock()
+	shares := slices.Collect(maps.Values(b.shares))
+	b.mu.Unlock()
+	return inParallel(shares, func(s *share) error {
+		// What is in hand goes first, so that a slow exchange cannot use up the time.
+		early := s.revoke(ctx, s.takeOwed())
+		if err := s.turn.take(ctx); err != nil {
+			return errors.Join(early, err)
+		}
+		defer s.turn.give()
+		return s.revoke(ctx, s.takeOwed())
+	})
+}
+
+func inParallel[T any](items []T, work func(T) error) error {
+	failures := make([]error, len(items))
+	var group sync.WaitGroup
+	for i, item := range items {
+		group.Go(func() { failures[i] = work(item) })
+	}
+	group.Wait()
+	return errors.Join(failures...)
+}
+
+// turn is a mutex whose wait can be cancelled.
+type turn chan struct{}
+
+func newTurn() turn { return make(turn, 1) }
+
+func (t turn) take(ctx context.Context) error {
+	select {
+	case t <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return token.Interrupted()
+	}
+}
+
+func (t turn) give() { <-t }

@@ -1,0 +1,84 @@
+package broker
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Warning is something a user should know that did not stop the run.
+type Warning struct{ Summary, Detail string }
+
+// Lease is one block's use of a shared token. It is safe for concurrent use until Close.
+type Lease struct {
+	// Token is the token as it was at Open.
+	Token token.Token
+
+	share *share
+	terms Terms
+}
+
+// Warnings returns what there is to say about the token at Open.
+func (l *Lease) Warnings() []Warning {
+	warnings, t := l.share.takeWarnings(), l.Token
+	left := time.Until(t.ExpiresAt)
+	switch {
+	case t.ExpiresAt.IsZero():
+	case t.Lifetime == 0:
+		warnings = append(warnings, Warning{"The token's stated expiry is in the past", fmt.Sprintf(
+			"The server says that its new token expired at %s. The token is passed on all the same. Check this machine's clock, and time_zone where the block has one.",
+			t.ExpiresAt.UTC().Format(time.RFC3339))})
+	case l.terms.MinTTL != nil && left < *l.terms.MinTTL:
+		warnings = append(warnings, Warning{"The token does not meet min_ttl", fmt.Sprintf(
+			"min_ttl is %s, but the best token to be had has %s left. Lower min_ttl, or use the relay for a run that outlives a token.",
+			*l.terms.MinTTL, left.Round(time.Second))})
+	}
+	return warnings
+}
+
+// Live returns a token for a request that leaves now, renewing it in the last quarter of its life
+// or the last five minutes, whichever is shorter.
+func (l *Lease) Live(ctx context.Context) (token.Token, error) {
+	t, err := l.share.obtain(ctx, notDue)
+	if err != nil {
+		// A failed early renewal need not fail the request.
+		if current := l.share.current.Load(); current != nil && !current.Expired() {
+			return *current, nil
+		}
+	}
+	return t, err
+}
+
+func notDue(t token.Token) bool {
+	return t.Lifetime == 0 || time.Until(t.ExpiresAt) > min(defaultMinTTL, t.Lifetime/4)
+}
+
+// Replace returns the successor of a token that the API refused. Callers with the same token
+// cause one exchange between them.
+func (l *Lease) Replace(ctx context.Context, refused token.Token) (token.Token, error) {
+	t, err := l.share.obtain(ctx, func(t token.Token) bool { return !t.Same(refused) && notDue(t) })
+	if err == nil && t.Access != refused.Access {
+		l.share.freeSlot(ctx, refused)
+	}
+	return t, err
+}
+
+// Close ends the lease, and revokes the token if no other block needs it. Call it once.
+func (l *Lease) Close(ctx context.Context) []Warning {
+	warnings := l.share.takeWarnings()
+	if !l.terms.Relayed && l.Token.Expired() {
+		warnings = append(warnings, Warning{"The token expired during the run", fmt.Sprintf(
+			"It ran out at %s, and calls made with it after that were probably refused. Raise min_ttl, or set relay = {} and give the consumer relay_url.",
+			l.Token.ExpiresAt.UTC().Format(time.RFC3339))})
+	}
+	l.share.countDirect(l, -1)
+	if joined := l.share.leave(); joined != nil {
+		if err := l.share.release(ctx, joined); err != nil {
+			warnings = append(warnings, Warning{"The token was not revoked",
+				err.Error() + "\n\nThe provider tries once more as it exits. Failing that, the token stays live until it expires."})
+		}
+	}
+	return warnings
+}

@@ -1,0 +1,75 @@
+package relay
+
+import (
+	"crypto/subtle"
+	"fmt"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+)
+
+// admit returns the path below the secret one, as the caller wrote it. It reads the raw target, so
+// an absolute-form target never matches.
+func (r *Relay) admit(request *http.Request) (path string, ok bool) {
+	target, _, _ := strings.Cut(request.RequestURI, "?")
+	if len(target) < len(r.secretPath) || request.Method == http.MethodConnect {
+		return "", false
+	}
+	offered, path := target[:len(r.secretPath)], target[len(r.secretPath):]
+	knowsSecret := subtle.ConstantTimeCompare([]byte(offered), []byte(r.secretPath)) == 1
+	// A foreign Host is how a web page would come in, by DNS rebinding.
+	ownHost := request.Host == r.address || strings.Replace(request.Host, "localhost:", "127.0.0.1:", 1) == r.address
+	return path, knowsSecret && ownHost && (path == "" || path[0] == '/')
+}
+
+var undoDisguises = strings.NewReplacer("%25", "%", "%2e", ".", "%2f", "/", "%5c", "/", `\`, "/", "%3b", ";")
+
+// climbs reports whether any server might read a segment of path as "..". Some decode twice, take
+// a backslash for a slash, or drop what follows a semicolon.
+func climbs(path string) bool {
+	if !strings.ContainsAny(path, ".%") {
+		return false
+	}
+	for range 3 {
+		path = undoDisguises.Replace(strings.ToLower(path))
+	}
+	for segment := range strings.SplitSeq(path, "/") {
+		if name, _, _ := strings.Cut(segment, ";"); name == ".." {
+			return true
+		}
+	}
+	return false
+}
+
+// aim points an admitted request at upstream, without the caller's own credentials.
+func (r *Relay) aim(request *httputil.ProxyRequest) {
+	path, _ := r.admit(request.In)
+	rawPath := r.basePath + escapeStrays(path)
+	decoded, _ := url.PathUnescape(rawPath) // The server has parsed it already.
+	request.Out.URL = &url.URL{
+		Scheme: r.config.Upstream.Scheme, Host: r.config.Upstream.Host,
+		Path: decoded, RawPath: rawPath, RawQuery: request.In.URL.RawQuery, ForceQuery: request.In.URL.ForceQuery,
+	}
+	request.Out.Host = ""
+	request.Out.Header.Del("Authorization")
+	request.Out.Header.Del("Referer") // After a redirect it holds the secret path.
+}
+
+// escapeStrays escapes the bytes that may not stand in a path. Left in, they make net/url encode
+// the whole path anew, which turns %2F into a slash.
+func escapeStrays(path string) string {
+	isStray := func(r rune) bool { return r > '~' || strings.ContainsRune("\"#<>\\^`{|}", r) }
+	if !strings.ContainsFunc(path, isStray) {
+		return path
+	}
+	var out strings.Builder
+	for _, b := range []byte(path) {
+		if isStray(rune(b)) {
+			fmt.Fprintf(&out, "%%%02X", b)
+		} else {
+			out.WriteByte(b)
+		}
+	}
+	return out.String()
+}

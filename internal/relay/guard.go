@@ -1,0 +1,37 @@
+package relay
+
+import (
+	"sync"
+	"time"
+)
+
+const (
+	firstHoldOff = 2 * time.Second
+	lastHoldOff  = 5 * time.Minute
+)
+
+// stormGuard keeps routes that refuse every token from causing a login each. A route on which a
+// new token did not help causes no other for a long while; when several routes do that in a row,
+// all must wait, four times as long each time. Callers hold the lock.
+type stormGuard struct {
+	sync.Mutex
+	futile  map[string]time.Time
+	holdOff time.Duration
+	until   time.Time
+}
+
+func (g *stormGuard) allows(route string) bool {
+	return time.Since(g.futile[route]) > lastHoldOff && !time.Now().Before(g.until)
+}
+
+func (g *stormGuard) note(route string, helped bool) {
+	if helped {
+		g.holdOff = 0
+		return
+	}
+	if g.futile == nil {
+		g.futile = map[string]time.Time{}
+	}
+	g.futile[route], g.until = time.Now(), time.Now().Add(g.holdOff)
+	g.holdOff = min(max(firstHoldOff, 4*g.holdOff), lastHoldOff)
+}

@@ -1,0 +1,130 @@
+// Package relay is a loopback reverse proxy that adds a live token to each request.
+package relay
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+// Tokens is where a relay gets its tokens. It must be safe for concurrent use.
+type Tokens interface {
+	// Live returns a token for a request that leaves now.
+	Live(ctx context.Context) (token.Token, error)
+	// Replace returns the successor of a token that upstream refused.
+	Replace(ctx context.Context, refused token.Token) (token.Token, error)
+}
+
+// Config describes one relay.
+type Config struct {
+	Upstream *url.URL
+	Adapter  token.Adapter
+	Client   *transport.Client
+	Tokens   Tokens
+}
+
+// Relay serves from Start to Close.
+type Relay struct {
+	config Config
+	// basePath is upstream's, escaped and without a trailing slash.
+	basePath   string
+	address    string
+	secretPath string
+
+	// open carries the logger and outlasts any one caller, so that a caller who hangs up does not
+	// cancel a renewal that others wait for.
+	open   context.Context
+	cancel context.CancelFunc
+	server *http.Server
+	proxy  httputil.ReverseProxy
+	guard  stormGuard
+}
+
+// Start listens on a random loopback port. The relay logs to ctx, and outlives it.
+func Start(ctx context.Context, config Config) (*Relay, error) {
+	listener, err := (&net.ListenConfig{}).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, &token.Error{Cause: "The relay cannot listen on 127.0.0.1", Detail: err.Error(), Next: "Allow this process to open a loopback port."}
+	}
+	r := &Relay{
+		config: config, basePath: strings.TrimRight(config.Upstream.EscapedPath(), "/"),
+		address: listener.Addr().String(), secretPath: "/" + rand.Text(),
+	}
+	config.Client.Conceal(r.secretPath[1:])
+	r.open, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	// The standard library's log lines may quote a URL.
+	silent := log.New(io.Discard, "", 0)
+	r.proxy = httputil.ReverseProxy{
+		Rewrite: r.aim, Transport: forwarder{r}, ErrorHandler: r.fail, ErrorLog: silent, BufferPool: copyBuffers{},
+	}
+	r.server = &http.Server{Handler: r, ErrorLog: silent, ReadHeaderTimeout: 30 * time.Second, DisableGeneralOptionsHandler: true}
+	go func() { _ = r.server.Serve(listener) }() // It ends at Close.
+	return r, nil
+}
+
+// URL is the base URL for a consumer. It is as secret as a token.
+func (r *Relay) URL() string { return "http://" + r.address + r.secretPath }
+
+// Close stops listening and drops the requests under way.
+func (r *Relay) Close() {
+	r.cancel()
+	_ = r.server.Close()
+}
+
+func (r *Relay) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+	path, admitted := r.admit(request)
+	switch {
+	case !admitted:
+		http.NotFound(w, request)
+	case climbs(path):
+		refuse(w, http.StatusBadRequest, `The path has a ".." segment, which could leave the upstream's base path.`)
+	case request.Method == http.MethodTrace:
+		refuse(w, http.StatusMethodNotAllowed, "TRACE would echo the token.")
+	default:
+		r.proxy.ServeHTTP(w, request)
+	}
+}
+
+func (r *Relay) fail(w http.ResponseWriter, _ *http.Request, err error) {
+	if errors.Is(err, errTooLargeToSign) {
+		refuse(w, http.StatusRequestEntityTooLarge, "The body is over 16 MiB, the most that the relay holds in order to sign it.")
+		return
+	}
+	failure, ok := errors.AsType[*token.Error](err)
+	if !ok {
+		failure = r.config.Client.Explain(err)
+	}
+	tflog.Warn(r.open, "The relay could not pass a request on", map[string]any{"error": failure.Error()})
+	refuse(w, http.StatusBadGateway, failure.Error())
+}
+
+func refuse(w http.ResponseWriter, status int, reason string) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(map[string]string{"error": "authtoken relay: " + strings.ReplaceAll(reason, "\n\n", " ")})
+}
+
+type copyBuffer [32 << 10]byte
+
+var copyPool = sync.Pool{New: func() any { return new(copyBuffer) }}
+
+// copyBuffers spares the proxy an allocation for each reply.
+type copyBuffers struct{}
+
+func (copyBuffers) Get() []byte       { return copyPool.Get().(*copyBuffer)[:] }
+func (copyBuffers) Put(buffer []byte) { copyPool.Put((*copyBuffer)(buffer)) }

@@ -1,0 +1,133 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+const (
+	appFolder = "terraform-provider-authtoken"
+	lockPoll  = 15 * time.Millisecond
+)
+
+// folder keeps each value in a private file. It is made at the first write or lock.
+type folder struct{ path string }
+
+func openFolder(directory, prefix string) (folder, error) {
+	path, err := resolveDirectory(directory, "store")
+	if err != nil {
+		return folder{}, &token.Error{
+			Cause: "There is no folder for the token store", Detail: err.Error(),
+			Next: "Set store.directory or AUTHTOKEN_STORE_DIRECTORY.",
+		}
+	}
+	if prefix != "" {
+		path = filepath.Join(path, "prefix-"+url.QueryEscape(prefix))
+	}
+	return folder{path: path}, nil
+}
+
+// resolveDirectory returns directory as an absolute path or, when it is empty, the folder of that
+// purpose under the user's state directory.
+func resolveDirectory(directory, purpose string) (string, error) {
+	if directory == "" {
+		directory = filepath.Join(stateDirectory(), appFolder, purpose)
+	}
+	if rest, ok := strings.CutPrefix(filepath.ToSlash(directory)+"/", "~/"); ok {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return "", err
+		}
+		directory = filepath.Join(home, rest)
+	}
+	return filepath.Abs(directory)
+}
+
+func stateDirectory() string {
+	if state := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(state) {
+		return state
+	}
+	switch runtime.GOOS {
+	case "windows":
+		if local := os.Getenv("LocalAppData"); local != "" {
+			return local
+		}
+		return "~/AppData/Local"
+	case "darwin":
+		return "~/Library/Application Support"
+	default:
+		return "~/.local/state"
+	}
+}
+
+func (f folder) file(name string) string { return filepath.Join(f.path, name) }
+
+func (f folder) locate(name string) string { return "file " + f.file(name) }
+
+func (f folder) close() error { return nil }
+
+func (f folder) read(_ context.Context, name string) ([]byte, error) {
+	value, err := os.ReadFile(f.file(name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, errNotFound
+	}
+	return value, err
+}
+
+func (f folder) write(_ context.Context, name string, value []byte) error {
+	return f.replace(name, value, time.Time{})
+}
+
+// replace writes durably and atomically. A zero modified leaves the file's time as now.
+func (f folder) replace(name string, value []byte, modified time.Time) error {
+	if err := os.MkdirAll(f.path, 0o700); err != nil {
+		return err
+	}
+	// The caller's lock makes a fixed name safe, and so a killed writer leaves no growing litter.
+	draft := f.file(name + ".draft")
+	_ = os.Remove(draft)
+	file, err := os.OpenFile(draft, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	if _, err = file.Write(value); err == nil {
+		err = file.Sync()
+	}
+	if err = errors.Join(err, file.Close(), os.Chtimes(draft, time.Time{}, modified)); err == nil {
+		err = os.Rename(draft, f.file(name))
+	}
+	if err != nil {
+		_ = os.Remove(draft)
+		return err
+	}
+	// Best effort: Windows and some network file systems cannot sync a directory.
+	if directory, err := os.Open(f.path); err == nil {
+		_ = directory.Sync()
+		_ = directory.Close()
+	}
+	return nil
+}
+
+func (f folder) remove(_ context.Context, name string) error { return os.Remove(f.file(name)) }
+
+func (f folder) lock(ctx context.Context, name string) (func(), error) {
+	if err := os.MkdirAll(f.path, 0o700); err != nil {
+		return nil, err
+	}
+	file := flock.New(f.file(name+".lock"), flock.SetPermissions(0o600))
+	if _, err := file.TryLockContext(ctx, lockPoll); err != nil {
+		return nil, err
+	}
+	return func() { _ = file.Unlock() }, nil
+}

@@ -1,0 +1,117 @@
+package store
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+const (
+	// keyCheckName is a sealed, empty value. Entry names depend on the key, so without it a wrong
+	// key would find an empty store and spend a grant again.
+	keyCheckName = "keycheck"
+	keyFileName  = "store.key"
+	minKeyLength = 32
+)
+
+// CheckEncryptionKey refuses a key that is too short to be a random one.
+func CheckEncryptionKey(key string) error {
+	if utf8.RuneCountInString(key) < minKeyLength {
+		return fmt.Errorf("it must have %d characters or more; `openssl rand -base64 32` makes a good one", minKeyLength)
+	}
+	return nil
+}
+
+// checkKey returns the sealer for key, or for this user's key file when key is empty.
+func checkKey(ctx context.Context, place backend, key string) (sealer, error) {
+	where := place.locate(keyCheckName)
+	check, err := place.read(ctx, keyCheckName)
+	isNew := errors.Is(err, errNotFound)
+	if err != nil && !isNew {
+		return sealer{}, unusable("read", where, err)
+	}
+	source := "store.encryption_key"
+	if key == "" {
+		if key, source, err = userKey(ctx, isNew); err != nil {
+			return sealer{}, err
+		}
+	}
+	keyed, err := newSealer(key)
+	if err != nil {
+		return sealer{}, err
+	}
+	if isNew {
+		if check, err = createOnce(ctx, place, keyCheckName, keyed.seal(keyCheckName, nil)); err != nil {
+			return sealer{}, err
+		}
+	}
+	_, authentic, err := keyed.open(keyCheckName, check, where)
+	if err == nil && !authentic {
+		err = &token.Error{
+			Cause: "The encryption key is wrong: the key in " + source + " does not open " + where,
+			Next:  "Nothing was changed. Give the key that the store was made with, or start another store with a new store.directory or store.prefix.",
+		}
+	}
+	return keyed, err
+}
+
+// userKey reads the key file in the user's config directory. It makes one only for a new store.
+func userKey(ctx context.Context, create bool) (key, source string, err error) {
+	const instead = "Set store.encryption_key or AUTHTOKEN_STORE_ENCRYPTION_KEY"
+	config, err := os.UserConfigDir()
+	if err != nil {
+		return "", "", &token.Error{Cause: "There is no config directory for the token store's key", Detail: err.Error(), Next: instead + "."}
+	}
+	home := folder{path: filepath.Join(config, appFolder)}
+	source = home.locate(keyFileName)
+	content, err := home.read(ctx, keyFileName)
+	if errors.Is(err, errNotFound) && create {
+		content, err = createOnce(ctx, home, keyFileName, []byte(rand.Text()+rand.Text()+"\n"))
+	}
+	if errors.Is(err, errNotFound) {
+		return "", "", &token.Error{
+			Cause: "The token store is sealed with a key that this machine lacks: there is no " + source,
+			Next:  "Nothing was changed. " + instead + " to the store's key, or copy that file from the machine that made the store.",
+		}
+	}
+	if err != nil {
+		return "", "", &token.Error{Cause: "The token store's key " + source + " is unusable", Detail: rootCause(err), Next: instead + "."}
+	}
+	key = strings.TrimSpace(strings.TrimPrefix(string(content), "\ufeff"))
+	if CheckEncryptionKey(key) != nil {
+		return "", "", damaged(source)
+	}
+	return key, source, nil
+}
+
+func rootCause(err error) string {
+	failure := token.AsError(err)
+	if failure.Detail == "" {
+		return failure.Cause
+	}
+	return failure.Detail
+}
+
+// createOnce writes value unless another process was first, and returns what is there.
+func createOnce(ctx context.Context, place backend, name string, value []byte) ([]byte, error) {
+	unlock, err := lock(ctx, place, name)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+	existing, err := place.read(ctx, name)
+	if errors.Is(err, errNotFound) {
+		existing, err = value, place.write(ctx, name, value)
+	}
+	if err != nil {
+		return nil, unusable("write", place.locate(name), err)
+	}
+	return existing, nil
+}

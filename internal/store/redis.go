@@ -1,0 +1,129 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/bsm/redislock"
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/scrub"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// LockLease is how long a Redis lock outlives its holder.
+const LockLease = 10 * time.Second
+
+// The library's own log lines would bypass scrubbing.
+var silenceRedis = sync.OnceFunc(logging.Disable)
+
+type redisBackend struct {
+	client   *redis.Client
+	prefix   string
+	lease    time.Duration
+	scrubber scrub.Scrubber
+}
+
+// CheckRedisURL refuses a URL that the client cannot use, without repeating it.
+func CheckRedisURL(text string) error {
+	_, err := parseRedisURL(text)
+	return err
+}
+
+func parseRedisURL(text string) (*redis.Options, error) {
+	text = strings.TrimSpace(text)
+	// An unescaped "#" or "/" in a password moves its start into the host, which messages show.
+	u, err := url.Parse(text)
+	if err == nil && (u.Scheme == "redis" || u.Scheme == "rediss") && u.Hostname() != "" && u.Fragment == "" {
+		if options, err := redis.ParseURL(text); err == nil {
+			return options, nil
+		}
+	}
+	return nil, errors.New("it must look like redis://user:password@host:6379/0, or rediss:// for TLS, with the password URL-encoded")
+}
+
+func openRedis(config Config) (*redisBackend, error) {
+	options, err := parseRedisURL(config.RedisURL)
+	if err == nil && config.RedisCACertPEM != "" {
+		if options.TLSConfig == nil {
+			err = errors.New("store.redis_ca_cert_pem needs a rediss:// URL")
+		} else {
+			options.TLSConfig.RootCAs, err = keys.Trust(config.RedisCACertPEM)
+		}
+	}
+	if err != nil {
+		return nil, &token.Error{Cause: "The Redis settings are unusable", Detail: err.Error(), Next: "Correct store.redis_url."}
+	}
+	silenceRedis()
+	options.ContextTimeoutEnabled, options.DisableIdentity = true, true
+	options.Protocol, options.DialerRetries = cmp.Or(options.Protocol, 2), 1
+	place := &redisBackend{client: redis.NewClient(options), prefix: cmp.Or(config.Prefix, "authtoken"), lease: LockLease}
+	place.scrubber.Add(options.Password)
+	return place, nil
+}
+
+func (r *redisBackend) key(name string) string { return r.prefix + ":" + name }
+
+func (r *redisBackend) locate(name string) string {
+	return "Redis key " + r.key(name) + " at " + r.client.Options().Addr
+}
+
+func (r *redisBackend) close() error { return r.client.Close() }
+
+func (r *redisBackend) scrubbed(err error) error {
+	if err == nil || errors.Is(err, context.Canceled) {
+		return err
+	}
+	return errors.New(r.scrubber.Text(err.Error()))
+}
+
+func (r *redisBackend) read(ctx context.Context, name string) ([]byte, error) {
+	value, err := r.client.Get(ctx, r.key(name)).Bytes()
+	if errors.Is(err, redis.Nil) {
+		return nil, errNotFound
+	}
+	return value, r.scrubbed(err)
+}
+
+func (r *redisBackend) write(ctx context.Context, name string, value []byte) error {
+	return r.scrubbed(r.client.Set(ctx, r.key(name), value, 0).Err())
+}
+
+func (r *redisBackend) remove(ctx context.Context, name string) error {
+	return r.scrubbed(r.client.Del(ctx, r.key(name)).Err())
+}
+
+func (r *redisBackend) lock(ctx context.Context, name string) (func(), error) {
+	held, err := redislock.Obtain(ctx, r.client, r.key(name+".lock"), r.lease, &redislock.Options{RetryStrategy: redislock.LinearBackoff(2 * lockPoll)})
+	if err != nil {
+		return nil, cmp.Or(ctx.Err(), r.scrubbed(err))
+	}
+	detached := context.WithoutCancel(ctx)
+	alive, stop := context.WithCancel(detached)
+	go r.keepAlive(alive, held)
+	return func() {
+		stop()
+		releasing, cancel := context.WithTimeout(detached, time.Second)
+		defer cancel()
+		_ = held.Release(releasing) // Otherwise the lease runs out.
+	}, nil
+}
+
+// keepAlive renews often enough that the lock survives several failed renewals.
+func (r *redisBackend) keepAlive(ctx context.Context, held *redislock.Lock) {
+	for renewals := time.Tick(r.lease / 10); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-renewals:
+			_ = held.Refresh(ctx, r.lease, nil)
+		}
+	}
+}

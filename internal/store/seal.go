@@ -1,0 +1,97 @@
+package store
+
+import (
+	"bytes"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/hkdf"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// A sealed value is magic, one version byte, then an AES-256-GCM nonce, ciphertext and tag.
+const (
+	magic         = "authtoken"
+	formatVersion = 1
+	nameLength    = 40
+)
+
+type sealer struct {
+	aead    cipher.AEAD
+	nameKey []byte
+}
+
+func newSealer(key string) (sealer, error) {
+	derived, err := hkdf.Key(sha256.New, []byte(key), nil, "terraform-provider-authtoken store", 64)
+	if err != nil {
+		return sealer{}, err
+	}
+	block, err := aes.NewCipher(derived[:32])
+	if err != nil {
+		return sealer{}, err
+	}
+	aead, err := cipher.NewGCMWithRandomNonce(block)
+	return sealer{aead: aead, nameKey: derived[32:]}, err
+}
+
+// name is keyed, so that a reader of the store cannot test guesses of a password against it.
+func (s sealer) name(identity string) string {
+	mac := hmac.New(sha256.New, s.nameKey)
+	mac.Write([]byte(identity))
+	return hex.EncodeToString(mac.Sum(nil))[:nameLength]
+}
+
+// seal binds the name in, so that one entry cannot be passed off as another.
+func (s sealer) seal(name string, plain []byte) []byte {
+	header := append([]byte(magic), formatVersion)
+	return s.aead.Seal(header, nil, plain, []byte(string(header)+name))
+}
+
+// open reports a value that fails authentication as not authentic, since only the caller knows
+// whether the key is in doubt.
+func (s sealer) open(name string, sealed []byte, where string) (plain []byte, authentic bool, err error) {
+	const headerSize = len(magic) + 1
+	if !bytes.HasPrefix(sealed, []byte(magic)) || len(sealed) < headerSize+s.aead.Overhead() {
+		return nil, false, damaged(where)
+	}
+	if version := sealed[len(magic)]; version > formatVersion {
+		return nil, false, &token.Error{
+			Cause: fmt.Sprintf("A newer release wrote %s in store format %d, and this one reads format %d", where, version, formatVersion),
+			Next:  "Upgrade the provider. Nothing was changed.",
+		}
+	}
+	plain, err = s.aead.Open(nil, nil, sealed[headerSize:], []byte(string(sealed[:headerSize])+name))
+	return plain, err == nil, nil
+}
+
+func (s sealer) sealEntry(name string, entry Entry) ([]byte, error) {
+	plain, err := json.Marshal(entry)
+	if err != nil {
+		return nil, fmt.Errorf("encoding a store entry: %w", err)
+	}
+	return s.seal(name, plain), nil
+}
+
+func (s sealer) openEntry(name string, sealed []byte, where string) (*Entry, error) {
+	plain, authentic, err := s.open(name, sealed, where)
+	if err != nil {
+		return nil, err
+	}
+	var entry Entry
+	if !authentic || json.Unmarshal(plain, &entry) != nil {
+		return nil, damaged(where)
+	}
+	return &entry, nil
+}
+
+func damaged(where string) *token.Error {
+	return &token.Error{
+		Cause: "The token store's " + where + " is damaged",
+		Next:  "Nothing was changed. Restore it from a backup, or delete it to start again; a single-use grant that it held must then be replaced.",
+	}
+}

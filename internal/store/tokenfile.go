@@ -1,0 +1,77 @@
+package store
+
+import (
+	"context"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+const (
+	tokenSuffix = ".token"
+	// undatedFileLife is how long the file of a token with no known expiry stays.
+	undatedFileLife = 24 * time.Hour
+)
+
+// TokenFiles is the folder of bare tokens that data sources hand out. It lies apart from the
+// store, so that a cached or copied store holds nothing in clear. A file's modification time is
+// its token's expiry.
+type TokenFiles struct{ folder folder }
+
+// OpenTokenFiles makes the folder, proves it writable and removes the files that have expired.
+func OpenTokenFiles(ctx context.Context, directory string) (TokenFiles, error) {
+	path, err := resolveDirectory(directory, "tokens")
+	if err != nil {
+		return TokenFiles{}, tokenFileFailure(err)
+	}
+	files := TokenFiles{folder{path: path}}
+	return files, files.whileLocked(ctx, files.removeExpired)
+}
+
+// Write puts t in the file of that name, atomically, and returns its path.
+func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (string, error) {
+	name += tokenSuffix
+	expiry := t.ExpiresAt
+	if t.Lifetime == 0 {
+		expiry = time.Now().Add(undatedFileLife)
+	}
+	return f.folder.file(name), f.whileLocked(ctx, func() error { return f.folder.replace(name, []byte(t.Access), expiry) })
+}
+
+// whileLocked keeps one run's sweep from removing the file that another has just renewed.
+func (f TokenFiles) whileLocked(ctx context.Context, work func() error) error {
+	unlock, err := f.folder.lock(ctx, "tokens")
+	if err == nil {
+		defer unlock()
+		err = work()
+	}
+	if err != nil {
+		return tokenFileFailure(err)
+	}
+	return nil
+}
+
+func (f TokenFiles) removeExpired() error {
+	files, err := os.ReadDir(f.folder.path)
+	for _, file := range files {
+		// The user may have named a folder that holds other files too.
+		name, isDraft := strings.CutSuffix(file.Name(), ".draft")
+		stem, isToken := strings.CutSuffix(name, tokenSuffix)
+		if !isToken || len(stem) != nameLength || strings.Trim(stem, "0123456789abcdef") != "" {
+			continue
+		}
+		if info, err := file.Info(); err == nil && (isDraft || info.ModTime().Before(time.Now())) {
+			_ = os.Remove(f.folder.file(file.Name()))
+		}
+	}
+	return err
+}
+
+func tokenFileFailure(err error) *token.Error {
+	return &token.Error{
+		Cause: "The token file cannot be written", Detail: err.Error(),
+		Next: "Name a writable folder in store.token_directory or AUTHTOKEN_STORE_TOKEN_DIRECTORY.",
+	}
+}

@@ -1,0 +1,71 @@
+package token
+
+import (
+	"errors"
+	"strings"
+)
+
+// Kind says what may be done about a failure.
+type Kind int
+
+const (
+	// Failed needs a person to change something.
+	Failed Kind = iota
+	// Transient may pass if tried again.
+	Transient
+	// Full means that the account holds all the tokens it may, until one is given back.
+	Full
+	// Rejected means that the credential was refused. Another try could lock the account.
+	Rejected
+	// DeadGrant means that a code or refresh token is spent, expired or revoked.
+	DeadGrant
+)
+
+// Error is a failure as a user reads it. Code and Detail hold text from elsewhere, which is
+// scrubbed before the error leaves the package that made the call.
+type Error struct {
+	Kind Kind
+	// Cause is a sentence without its full stop.
+	Cause  string
+	Code   string
+	Detail string
+	// Next is what to do, in whole sentences.
+	Next string
+	// MaybeSpent is set when a single-use grant reached the network.
+	MaybeSpent bool
+}
+
+func (e *Error) Error() string {
+	text := e.Cause
+	if e.Code != "" {
+		text += " (" + e.Code + ")"
+	}
+	if e.Detail != "" {
+		text += ": " + strings.TrimSuffix(e.Detail, ".")
+	}
+	text += "."
+	if e.Next != "" {
+		text += "\n\n" + e.Next
+	}
+	return text
+}
+
+// Advise returns a copy of e with more to do.
+func (e *Error) Advise(next string) *Error {
+	advised := *e
+	advised.Next = strings.TrimSpace(e.Next + " " + next)
+	return &advised
+}
+
+// AsError returns the *Error in err, or wraps err as the detail of a plain failure.
+func AsError(err error) *Error {
+	if known, ok := errors.AsType[*Error](err); ok {
+		return known
+	}
+	return &Error{Cause: "The call failed", Detail: err.Error()}
+}
+
+// Interrupted is the failure of work that the CLI cancelled.
+func Interrupted() *Error {
+	return &Error{Cause: "The run was interrupted before a token arrived", Next: "Run it again."}
+}

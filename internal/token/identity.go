@@ -1,0 +1,57 @@
+package token
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
+	"maps"
+	"slices"
+)
+
+// Identity says which tokens are interchangeable. Store entries are found by it, so what an
+// adapter puts here must not change between releases.
+type Identity struct {
+	// Account is the Digest of the vendor, endpoint and account name.
+	Account string
+	// Secret is the reusable credential, or the Digest of its parts.
+	Secret string
+	// Grant is the code or initial refresh token. It is empty unless the grant is single-use.
+	Grant string
+	// Shape stands for all else that changes the token, such as scopes.
+	Shape string
+}
+
+// SingleUse reports whether Fetch works only once.
+func (id Identity) SingleUse() bool { return id.Grant != "" }
+
+// Entry identifies the stored token. A single-use grant has one entry whatever the secret or
+// shape, because a second entry would spend the grant again.
+func (id Identity) Entry() string {
+	if id.SingleUse() {
+		return Digest("grant", id.Account, id.Grant)
+	}
+	return Digest("secret", id.Account, id.Secret, id.Shape)
+}
+
+// Credential identifies what the server accepts or rejects.
+func (id Identity) Credential() string { return Digest(id.Account, id.Secret, id.Grant) }
+
+// Digest hashes parts so that no two different lists give the same text.
+func Digest(parts ...string) string {
+	var framed []byte
+	for _, part := range parts {
+		framed = binary.BigEndian.AppendUint64(framed, uint64(len(part)))
+		framed = append(framed, part...)
+	}
+	sum := sha256.Sum256(framed)
+	return hex.EncodeToString(sum[:])
+}
+
+// DigestMap is Digest for names and values, whatever their order.
+func DigestMap(values map[string]string) string {
+	parts := make([]string, 0, 2*len(values))
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		parts = append(parts, name, values[name])
+	}
+	return Digest(parts...)
+}

@@ -1,0 +1,98 @@
+// Package token holds what adapters, the broker and the relay agree on: a token, the abilities of
+// an adapter and the kinds of failure.
+package token
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"time"
+)
+
+// Token is one grant of access. Its JSON form is part of the store format.
+type Token struct {
+	Access  string `json:"access"`
+	Type    string `json:"type,omitempty"`
+	Refresh string `json:"refresh,omitempty"`
+
+	// ObtainedAt is when the request left, so that expiry errs on the early side.
+	ObtainedAt time.Time `json:"obtained_at"`
+	// ExpiresAt is zero when the server states none.
+	ExpiresAt        time.Time `json:"expires_at,omitzero"`
+	RefreshExpiresAt time.Time `json:"refresh_expires_at,omitzero"`
+	// Lifetime is the whole life, which is more than what is left when a server hands out one
+	// token to all callers. It is zero when the expiry is unstated or was already past on arrival.
+	Lifetime time.Duration `json:"lifetime,omitempty"`
+
+	// Extra holds the results that only one vendor has.
+	Extra map[string]string `json:"extra,omitempty"`
+}
+
+// ExpireAt sets the expiry of a token that was issued at ObtainedAt.
+func (t *Token) ExpireAt(expiry time.Time) {
+	t.ExpiresAt = expiry
+	t.Lifetime = max(0, expiry.Sub(t.ObtainedAt))
+}
+
+// Expired reports whether the token is known to have run out.
+func (t Token) Expired() bool {
+	return t.Lifetime > 0 && !time.Now().Before(t.ExpiresAt)
+}
+
+// Same reports whether both came from one reply. The text alone cannot tell, because a refresh may
+// extend a token without changing it.
+func (t Token) Same(other Token) bool {
+	return t.Access == other.Access && t.ObtainedAt.Equal(other.ObtainedAt)
+}
+
+// Carriage is what an API call must carry to present a token.
+type Carriage struct {
+	Headers map[string]string
+	Query   map[string]string
+}
+
+// Adapter speaks one vendor's protocol for one account. It is safe for concurrent use, keeps no
+// token, and returns errors that hold no secret.
+type Adapter interface {
+	// Fetch gets a token with the configured credential or single-use grant.
+	Fetch(ctx context.Context) (Token, error)
+	Carry(t Token) Carriage
+	Identity() Identity
+}
+
+// ErrNoRefresh is what a Refresher answers, without a request, for a token that it cannot refresh.
+var ErrNoRefresh = errors.New("the token cannot be refreshed")
+
+// Refresher is an Adapter that can trade a token for its successor.
+type Refresher interface {
+	Refresh(ctx context.Context, t Token) (Token, error)
+}
+
+// Revoker is an Adapter that can give a token back. A token that is already dead is no error.
+type Revoker interface {
+	Revoke(ctx context.Context, t Token) error
+}
+
+// SlotLimited is a Revoker whose vendor caps the live tokens of an account.
+type SlotLimited interface {
+	Revoker
+	Slots() int
+}
+
+// Reauthorizer is an Adapter that can start from a single-use grant.
+type Reauthorizer interface {
+	// HowToReauthorize tells a person how to replace a grant that is dead.
+	HowToReauthorize() string
+}
+
+// Signer is an Adapter whose API calls each need a signature.
+type Signer interface {
+	// SignsBody reports whether the signature covers the body of a request with these headers.
+	SignsBody(header http.Header) bool
+	Sign(request *http.Request, body []byte, t Token)
+}
+
+// RejectionReader is an Adapter whose API refuses a token in the body of a reply.
+type RejectionReader interface {
+	RejectsToken(jsonBody []byte) bool
+}

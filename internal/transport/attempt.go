@@ -1,0 +1,163 @@
+package transport
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptrace"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+const (
+	// A cancelled request gets this long to finish, since a token that is never seen is never revoked.
+	cancelGrace  = 3 * time.Second
+	maxRedirects = 5
+)
+
+// outcome is how one attempt ended.
+type outcome struct {
+	failure *token.Error
+	// sent is set once a connection was ready for the request, and served once a 2xx status came.
+	sent, served bool
+	// lost is set when the reply did not arrive whole.
+	lost       bool
+	retryAfter time.Duration
+}
+
+func (o outcome) repeatable(repeat Repeat) bool {
+	switch {
+	case repeat == Never && o.sent, repeat == UnlessServed && o.served && o.lost:
+		return false
+	default:
+		return o.failure.Kind == token.Transient || o.failure.Kind == token.Full
+	}
+}
+
+func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) outcome {
+	var sent atomic.Bool
+	ctx, cancel := context.WithDeadline(context.WithoutCancel(parent), deadline)
+	defer cancel()
+	defer context.AfterFunc(parent, func() {
+		if !sent.Load() {
+			cancel()
+		} else if call.Repeat != Never {
+			time.AfterFunc(cancelGrace, cancel)
+		}
+	})()
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { sent.Store(true) }})
+
+	request, err := c.newRequest(ctx, call)
+	if err != nil {
+		return outcome{failure: token.AsError(err)}
+	}
+	client := http.Client{Transport: c.network.pooled, CheckRedirect: followSameOrigin}
+	if call.Repeat == Never {
+		client.Transport = c.network.unpooled
+	}
+	started := time.Now()
+	response, err := client.Do(request)
+	if err != nil {
+		return outcome{failure: c.connectionFailure(err), sent: sent.Load(), lost: true}
+	}
+	defer response.Body.Close()
+	tflog.Debug(ctx, "The server answered", map[string]any{
+		"method": request.Method, "url": c.scrubber.Text(withoutQuery(request.URL)),
+		"status": response.StatusCode, "took": time.Since(started).String(),
+	})
+	result := c.judge(response, started, call)
+	result.sent, result.served = true, response.StatusCode/100 == 2
+	return result
+}
+
+func (c *Client) judge(response *http.Response, started time.Time, call Call) outcome {
+	if target, err := response.Location(); err == nil && response.StatusCode/100 == 3 {
+		return outcome{failure: &token.Error{
+			Cause: "The server redirects elsewhere", Code: httpCode(response.StatusCode), Detail: withoutQuery(target),
+			Next: "Nothing was sent there. If you trust that address, configure it directly.",
+		}}
+	}
+	body, err := readBody(response.Body)
+	if err != nil {
+		return outcome{failure: c.readFailure(err), lost: true}
+	}
+	if err = call.Judge(NewReply(response.StatusCode, response.Header, body, started)); err == nil {
+		return outcome{}
+	}
+	failure := *token.AsError(err)
+	if transientStatus(response.StatusCode) && failure.Kind == token.Failed {
+		failure.Kind = token.Transient
+	}
+	return outcome{failure: &failure, retryAfter: retryAfter(response.Header)}
+}
+
+func (c *Client) newRequest(ctx context.Context, call Call) (*http.Request, error) {
+	built, err := call.Build()
+	if err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, built.Method, built.URL, bytes.NewReader(built.Body))
+	if err != nil {
+		return nil, &token.Error{Cause: "The request's URL or method is not valid", Next: "Check both for stray characters."}
+	}
+	request.Header.Set("User-Agent", c.network.options.UserAgent)
+	request.Header.Set("Accept", "application/json")
+	for name, values := range built.Header {
+		if !httpguts.ValidHeaderFieldName(name) || !httpguts.ValidHeaderFieldValue(strings.Join(values, "")) {
+			return nil, &token.Error{
+				Cause: "A header cannot be sent", Detail: name,
+				Next: "Remove line ends and other control characters from its name and value.",
+			}
+		}
+		request.Header[name] = values
+	}
+	if host := request.Header.Get("Host"); host != "" {
+		request.Host = host
+	}
+	if _, credentials, ok := strings.Cut(request.Header.Get("Authorization"), " "); ok {
+		c.Conceal(credentials)
+	}
+	return request, nil
+}
+
+// followSameOrigin allows only the redirects that keep both the request and its receiver.
+func followSameOrigin(next *http.Request, via []*http.Request) error {
+	status := next.Response.StatusCode
+	keepsRequest := status == http.StatusTemporaryRedirect || status == http.StatusPermanentRedirect
+	if !keepsRequest || !SameOrigin(next.URL, via[0].URL) || len(via) > maxRedirects {
+		return http.ErrUseLastResponse
+	}
+	next.Header.Del("Referer") // It would repeat the query.
+	return nil
+}
+
+func transientStatus(status int) bool {
+	return status == http.StatusTooManyRequests || (status >= http.StatusBadGateway && status <= http.StatusGatewayTimeout)
+}
+
+func httpCode(status int) string { return fmt.Sprintf("HTTP %d", status) }
+
+func retryAfter(header http.Header) time.Duration {
+	text := strings.TrimSpace(header.Get("Retry-After"))
+	if seconds, err := strconv.ParseFloat(text, 64); err == nil && seconds > 0 {
+		return Seconds(seconds)
+	}
+	if at, err := http.ParseTime(text); err == nil {
+		return max(0, time.Until(at))
+	}
+	return 0
+}
+
+// Seconds converts a count from a server, capped at a century so that it cannot overflow.
+func Seconds(count float64) time.Duration {
+	const century = 100 * 365 * 24 * 3600
+	return time.Duration(max(-century, min(count, century)) * float64(time.Second))
+}

@@ -1,0 +1,145 @@
+// Package transport makes the HTTP calls of adapters: TLS, proxies, retries, limits and scrubbing.
+package transport
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/cenkalti/backoff/v5"
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/scrub"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Repeat says when a failed call may be sent again.
+type Repeat int
+
+const (
+	// Freely is for calls that do no harm twice.
+	Freely Repeat = iota
+	// UnlessServed is for calls that take something scarce: a success that is cut off is final.
+	UnlessServed
+	// Never is for single-use grants. Once sent, the call is neither repeated nor cancelled.
+	Never
+)
+
+// Request is one attempt of a call.
+type Request struct {
+	Method string
+	URL    string
+	Header http.Header
+	Body   []byte
+}
+
+// Call is an exchange with a server.
+type Call struct {
+	// Build runs for each attempt, so that timestamps and signatures are fresh.
+	Build func() (Request, error)
+	// Judge returns nil for a reply that is a success.
+	Judge  func(Reply) error
+	Repeat Repeat
+}
+
+// Client makes the calls of one account and knows its secrets. It is safe for concurrent use.
+type Client struct {
+	network  *Network
+	scrubber scrub.Scrubber
+}
+
+// NewClient returns a client that keeps secrets out of its errors and logs.
+func (n *Network) NewClient(secrets ...string) *Client {
+	client := &Client{network: n}
+	client.Conceal(secrets...)
+	if n.proxy != nil {
+		client.scrubber.AddURL(n.proxy)
+	}
+	return client
+}
+
+// Conceal adds secrets that were derived or received.
+func (c *Client) Conceal(secrets ...string) { c.scrubber.Add(secrets...) }
+
+// Options returns the settings that the client works under.
+func (c *Client) Options() Options { return c.network.options }
+
+// RoundTrip sends a request as it is, for the relay. Pass its error through Explain.
+func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
+	if request.Header.Get("User-Agent") == "" {
+		request.Header.Set("User-Agent", c.network.options.UserAgent)
+	}
+	return c.network.pooled.RoundTrip(request)
+}
+
+// Explain turns an error of RoundTrip into one that a user may read.
+func (c *Client) Explain(err error) *token.Error {
+	return c.scrubbed(c.connectionFailure(err))
+}
+
+// Do runs call until it succeeds, fails for good or runs out of time. Its error is a *token.Error.
+func (c *Client) Do(ctx context.Context, call Call) error {
+	deadline := time.Now().Add(c.network.options.Timeout)
+	if outer, ok := ctx.Deadline(); ok && outer.Before(deadline) {
+		deadline = outer
+	}
+	pauses := &backoff.ExponentialBackOff{
+		InitialInterval: 250 * time.Millisecond, RandomizationFactor: 0.5, Multiplier: 2, MaxInterval: 3 * time.Second,
+	}
+	var previous *token.Error
+	for attempts, retries := 1, 0; ctx.Err() == nil; attempts++ {
+		result := c.attempt(ctx, deadline, call)
+		if result.failure == nil {
+			return nil
+		}
+		failure := c.scrubbed(result.failure)
+		failure.MaybeSpent = call.Repeat == Never && result.sent
+		if previous != nil && !failure.MaybeSpent && !time.Now().Before(deadline) {
+			return previous // The last attempt had too little time to say anything new.
+		}
+		// Waiting for a slot is bounded by time alone.
+		if failure.Kind == token.Transient {
+			retries++
+		}
+		if attempts > 1 {
+			failure = failure.Advise(fmt.Sprintf("The call was tried %d times.", attempts))
+		}
+		if !result.repeatable(call.Repeat) || retries > c.network.options.MaxRetries {
+			return failure
+		}
+		pause := max(pauses.NextBackOff(), result.retryAfter)
+		if pause >= time.Until(deadline) {
+			if result.retryAfter > 0 {
+				return failure.Advise(fmt.Sprintf("The server asks for a wait of %s, which http.timeout does not allow.", result.retryAfter.Round(time.Second)))
+			}
+			return failure
+		}
+		tflog.Debug(ctx, "Trying the call again", map[string]any{"cause": failure.Cause, "code": failure.Code, "pause": pause.String()})
+		previous = failure
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+		}
+	}
+	return token.Interrupted()
+}
+
+// scrubbed returns a copy of failure whose foreign text is safe to print.
+func (c *Client) scrubbed(failure *token.Error) *token.Error {
+	safe := *failure
+	safe.Code, safe.Detail = c.printable(failure.Code, 100), c.printable(failure.Detail, 600)
+	return &safe
+}
+
+// printable scrubs before it shortens, so that no secret is cut into a piece it would not know.
+func (c *Client) printable(text string, limit int) string {
+	words := strings.FieldsFunc(c.scrubber.Text(text), func(r rune) bool { return !unicode.IsPrint(r) || r == ' ' })
+	runes := []rune(strings.Join(words, " "))
+	if len(runes) > limit {
+		return string(runes[:limit]) + "…"
+	}
+	return string(runes)
+}

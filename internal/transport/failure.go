@@ -1,0 +1,86 @@
+package transport
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// connectionFailure names why no reply came.
+func (c *Client) connectionFailure(err error) *token.Error {
+	// A url.Error prints the URL, whose query may be a secret.
+	if withURL, ok := errors.AsType[*url.Error](err); ok {
+		err = withURL.Err
+	}
+	if errors.Is(err, context.Canceled) {
+		return token.Interrupted()
+	}
+	failure := &token.Error{Detail: err.Error()}
+	untrusted, isUntrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	_, isUnpinned := errors.AsType[*pinError](err)
+	_, isNotTLS := errors.AsType[tls.RecordHeaderError](err)
+	lookup, isLookup := errors.AsType[*net.DNSError](err)
+	operation, isOperation := errors.AsType[*net.OpError](err)
+	switch {
+	case isUntrusted:
+		failure.Cause = "The server's TLS certificate is not trusted"
+		failure.Next = "Set http.ca_cert_pem to its authority, or pin it with http.tls_fingerprint_sha256. Compare this fingerprint with the server's own first: " +
+			fingerprint(untrusted.UnverifiedCertificates[0])
+	case isUnpinned:
+		failure.Cause = "The server's TLS certificate does not match http.tls_fingerprint_sha256"
+		failure.Next = "If the certificate was replaced, confirm the new fingerprint on the server and update the pin."
+	case isNotTLS, errors.Is(err, http.ErrSchemeMismatch):
+		failure.Cause = "The server does not speak TLS on this port"
+		failure.Next = "Check the port, or write the URL with http:// if the server has no TLS."
+	case isOperation && operation.Op == "remote error":
+		failure.Cause = "The server refused the TLS connection"
+		failure.Next = "Check that it offers TLS 1.2 or later, and whether it needs http.client_cert_pem and http.client_key_pem."
+	case isOperation && operation.Op == "proxyconnect", strings.Contains(failure.Detail, http.StatusText(http.StatusProxyAuthRequired)):
+		failure.Kind, failure.Cause = token.Transient, "The proxy did not connect the call"
+		failure.Next = "Check http.proxy_url, or the HTTPS_PROXY and HTTP_PROXY variables."
+		if !isOperation {
+			failure.Kind = token.Failed // Its password was refused.
+		}
+	case isLookup && lookup.IsNotFound:
+		failure.Cause, failure.Next = "The server's name does not resolve", "Check the host name in the URL."
+	case timedOut(err):
+		failure.Kind, failure.Detail = token.Transient, ""
+		failure.Cause = fmt.Sprintf("The call timed out (http.timeout is %s)", c.network.options.Timeout)
+		failure.Next = "Check that this machine can reach the server, or raise http.timeout."
+	default:
+		failure.Kind, failure.Cause = token.Transient, "The connection to the server failed"
+		failure.Next = "Check the host and port in the URL, and that the server is up."
+	}
+	return failure
+}
+
+func timedOut(err error) bool {
+	failure, ok := errors.AsType[net.Error](err)
+	return ok && failure.Timeout()
+}
+
+// readFailure names why a reply that began cannot be used.
+func (c *Client) readFailure(err error) *token.Error {
+	switch {
+	case errors.Is(err, errTooLarge):
+		return &token.Error{Cause: "The reply is larger than 1 MiB, which no token reply is", Next: checkEndpoint}
+	case timedOut(err), errors.Is(err, context.Canceled):
+		return c.connectionFailure(err)
+	default:
+		return cutOff(err.Error())
+	}
+}
+
+func cutOff(detail string) *token.Error {
+	return &token.Error{
+		Kind: token.Transient, Cause: "The reply was cut off", Detail: detail,
+		Next: "Run again. If it repeats, look at the proxies between this machine and the server.",
+	}
+}

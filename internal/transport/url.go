@@ -1,0 +1,77 @@
+package transport
+
+import (
+	"errors"
+	"net/netip"
+	"net/url"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var (
+	hasScheme    = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:/`)
+	defaultPorts = map[string]string{"http": "80", "https": "443"}
+)
+
+// ParseURL reads a server's address as people type it. Its errors never repeat the text, which
+// may hold a secret.
+func ParseURL(text string) (*url.URL, error) {
+	u, err := parseAddress(text, "https", "http")
+	if err != nil {
+		return nil, err
+	}
+	if u.User != nil {
+		return nil, errors.New("it holds a user name or password; give those in their own arguments")
+	}
+	u.Host, u.Fragment, u.RawFragment = canonicalHost(u), "", ""
+	return u, nil
+}
+
+// ParseProxyURL is ParseURL for a proxy, which may have a password.
+func ParseProxyURL(text string) (*url.URL, error) {
+	return parseAddress(text, "http", "https", "socks5", "socks5h")
+}
+
+// parseAddress takes the first of schemes for text that has none.
+func parseAddress(text string, schemes ...string) (*url.URL, error) {
+	text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
+	if !hasScheme.MatchString(text) {
+		text = schemes[0] + "://" + strings.TrimPrefix(text, "//")
+	}
+	u, err := url.Parse(text)
+	if err != nil || u.Hostname() == "" || strings.HasSuffix(u.Host, ":") {
+		return nil, errors.New("it is not a URL such as " + schemes[0] + "://host.example.com:8443")
+	}
+	if !slices.Contains(schemes, u.Scheme) {
+		return nil, errors.New("its scheme must be " + strings.Join(schemes, " or "))
+	}
+	if port, err := strconv.ParseUint(u.Port(), 10, 16); u.Port() != "" && (err != nil || port == 0) {
+		return nil, errors.New("its port must be between 1 and 65535")
+	}
+	return u, nil
+}
+
+func canonicalHost(u *url.URL) string {
+	return strings.TrimSuffix(strings.ToLower(u.Host), ":"+defaultPorts[u.Scheme])
+}
+
+// SameOrigin reports whether both have one scheme, host and port.
+func SameOrigin(a, b *url.URL) bool {
+	return a.Scheme == b.Scheme && canonicalHost(a) == canonicalHost(b)
+}
+
+// Exposed reports whether requests to u cross a network unencrypted.
+func Exposed(u *url.URL) bool {
+	if u.Scheme != "http" || u.Hostname() == "localhost" {
+		return false
+	}
+	address, err := netip.ParseAddr(u.Hostname())
+	return err != nil || !address.IsLoopback()
+}
+
+// withoutQuery is the part of a URL that may be shown.
+func withoutQuery(u *url.URL) string {
+	return u.Scheme + "://" + u.Host + u.EscapedPath()
+}

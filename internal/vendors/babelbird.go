@@ -1,0 +1,78 @@
+package vendors
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+const (
+	babelbirdTokenPath   = "/api/token.do"
+	babelbirdRefreshPath = "/api/refreshToken.do"
+)
+
+var babelbirdReplies = oauthReader{
+	server: "BabelBird", singleUse: true,
+	checkClient: "Check client_id and client_secret.",
+	checkGrant:  "The code is spent or over 5 minutes old, or redirect_uri is not the one it was issued for.",
+}
+
+// BabelBird is the adapter of the BabelBird enterprise drive. It has a code or an initial refresh token.
+type BabelBird struct {
+	inAuthorization
+	Client              *transport.Client
+	BaseURL             string
+	ClientID            string
+	ClientSecret        string
+	Code                string
+	RedirectURI         string
+	InitialRefreshToken string
+}
+
+// BabelBirdBaseURL returns the server's address, also from a pasted token URL.
+func BabelBirdBaseURL(u *url.URL) string { return baseURL(u, babelbirdTokenPath, babelbirdRefreshPath) }
+
+// Identity implements token.Adapter.
+func (b BabelBird) Identity() token.Identity {
+	return token.Identity{Account: token.Digest("babelbird", b.BaseURL, b.ClientID), Secret: b.ClientSecret, Grant: cmp.Or(b.Code, b.InitialRefreshToken)}
+}
+
+// HowToReauthorize implements token.Reauthorizer.
+func (b BabelBird) HowToReauthorize() string {
+	query := url.Values{"response_type": {"code"}, "client_id": {b.ClientID}, "redirect_uri": {cmp.Or(b.RedirectURI, "YOUR_REDIRECT_URI")}}
+	return "To get a new code, open " + b.BaseURL + "/api/authorize.do?" + query.Encode() + " in a browser, set code to the value that comes back, and run within 5 minutes."
+}
+
+// Fetch implements token.Adapter.
+func (b BabelBird) Fetch(ctx context.Context) (token.Token, error) {
+	if b.Code == "" {
+		return b.Refresh(ctx, token.Token{Refresh: b.InitialRefreshToken})
+	}
+	query := url.Values{"grant_type": {"authorization_code"}, "code": {b.Code}}
+	if b.RedirectURI != "" {
+		query.Set("redirect_uri", b.RedirectURI)
+	}
+	return b.call(ctx, babelbirdTokenPath, query, babelbirdReplies)
+}
+
+// Refresh implements token.Refresher.
+func (b BabelBird) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Refresh == "" {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	b.Client.Conceal(t.Refresh)
+	return b.call(ctx, babelbirdRefreshPath, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}, babelbirdReplies.refreshingWith(t.Refresh))
+}
+
+func (b BabelBird) call(ctx context.Context, path string, query url.Values, reader oauthReader) (token.Token, error) {
+	return requestToken(ctx, b.Client, transport.Never, func() (transport.Request, error) {
+		return transport.Request{
+			Method: http.MethodPost, URL: b.BaseURL + path + "?" + query.Encode(),
+			Header: http.Header{"Authorization": {"Basic " + basicPair(b.ClientID, b.ClientSecret)}},
+		}, nil
+	}, reader.parse)
+}

@@ -1,0 +1,139 @@
+package vendors
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+const (
+	enosTokenPath = "/apim-token-service/v2.0/token"
+	enosLifetime  = 2 * time.Hour
+	enosExpired   = "1203"
+)
+
+var enosCodes = codeTable{vendor: "EnOS", remedies: map[string]remedy{
+	"1001":      {token.Transient, "took the request for a replay", "Another caller signed in the same millisecond. Run again."},
+	"1002":      {token.Rejected, "does not know the app key", "Check app_key, and that base_url is the gateway of the application's environment."},
+	"1003":      {token.Rejected, "rejected the signature", "Check app_secret, and this machine's clock."},
+	"1004":      {token.Failed, "rejected a parameter", "Check app_key, and this machine's clock."},
+	"1005":      {token.Transient, "had an internal fault", "Try again later."},
+	"1202":      {token.Failed, "found a parameter empty", "Check app_key and app_secret."},
+	enosExpired: {token.DeadGrant, "says that the token has expired", "Run again to fetch a new one."},
+	"1204":      {token.DeadGrant, "could not refresh the token", "Run again to fetch a new one."},
+}}
+
+// EnOS is the adapter of the Envision EnOS API gateway.
+type EnOS struct {
+	Client    *transport.Client
+	BaseURL   string
+	AppKey    string
+	AppSecret string
+}
+
+// EnOSBaseURL returns the gateway's address, also from a pasted token URL.
+func EnOSBaseURL(u *url.URL) string {
+	return baseURL(u, enosTokenPath+"/get", enosTokenPath+"/refresh", enosTokenPath)
+}
+
+// Identity implements token.Adapter.
+func (e EnOS) Identity() token.Identity {
+	return token.Identity{Account: token.Digest("enos", e.BaseURL, e.AppKey), Secret: e.AppSecret}
+}
+
+// Carry implements token.Adapter.
+func (EnOS) Carry(t token.Token) token.Carriage {
+	return token.Carriage{Headers: map[string]string{"apim-accesstoken": t.Access}}
+}
+
+// Fetch implements token.Adapter. All callers of an app key get one token, which may be old.
+func (e EnOS) Fetch(ctx context.Context) (token.Token, error) {
+	t, err := e.call(ctx, "/get", "")
+	if err == nil && !t.ExpiresAt.IsZero() {
+		t.Lifetime = max(t.Lifetime, enosLifetime)
+	}
+	return t, err
+}
+
+// Refresh implements token.Refresher.
+func (e EnOS) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Expired() {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	e.Client.Conceal(t.Access)
+	return e.call(ctx, "/refresh", t.Access)
+}
+
+func (e EnOS) call(ctx context.Context, path, accessToken string) (token.Token, error) {
+	return requestToken(ctx, e.Client, transport.Freely, func() (transport.Request, error) {
+		timestamp := risingMillis()
+		proof := sha256Hex([]byte(e.AppKey + strconv.FormatInt(timestamp, 10) + e.AppSecret))
+		e.Client.Conceal(proof)
+		return postJSON(e.BaseURL+enosTokenPath+path, struct {
+			AppKey      string `json:"appKey"`
+			Encryption  string `json:"encryption"`
+			Timestamp   int64  `json:"timestamp"`
+			AccessToken string `json:"accessToken,omitempty"`
+		}{e.AppKey, proof, timestamp, accessToken})
+	}, parseEnOS)
+}
+
+func parseEnOS(reply transport.Reply) (token.Token, error) {
+	// The published sample misspells the field, and an error page may put its HTTP status there.
+	if status := reply.Text("status", "stauts"); status != "" && status != "0" && status != strconv.Itoa(reply.Status) {
+		return token.Token{}, enosCodes.failure(status, reply.Text("msg"))
+	}
+	t := newToken(reply, reply.Text("data.accessToken"), "data.expire")
+	if reply.Text("data.expire") == "0" {
+		t.ExpiresAt = reply.RequestedAt // A shared token in its last second, not an eternal one.
+	}
+	return t, nil
+}
+
+// SignsBody implements token.Signer.
+func (EnOS) SignsBody(header http.Header) bool {
+	mediaType, _, _ := strings.Cut(strings.ToLower(header.Get("Content-Type")), ";")
+	return strings.HasSuffix(strings.TrimSpace(mediaType), "json")
+}
+
+// Sign implements token.Signer.
+func (e EnOS) Sign(request *http.Request, body []byte, t token.Token) {
+	timestamp := strconv.FormatInt(time.Now().UnixMilli(), 10)
+	request.Header.Set("apim-timestamp", timestamp)
+	request.Header.Set("apim-signature", e.signature(t.Access, request.URL.RawQuery, body, timestamp))
+}
+
+func (e EnOS) signature(accessToken, rawQuery string, body []byte, timestamp string) string {
+	query, signed := transport.FirstValues(rawQuery), []byte(accessToken)
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		signed = append(signed, name+query[name]...)
+	}
+	return sha256Hex(signed, body, []byte(timestamp+e.AppSecret))
+}
+
+// RejectsToken implements token.RejectionReader. Gateway APIs name their status field "code".
+func (EnOS) RejectsToken(jsonBody []byte) bool {
+	fields := gjson.GetManyBytes(jsonBody, "code", "status", "stauts")
+	return cmp.Or(fields[0].String(), fields[1].String(), fields[2].String()) == enosExpired
+}
+
+func sha256Hex(parts ...[]byte) string {
+	hash := sha256.New()
+	for _, part := range parts {
+		hash.Write(part)
+	}
+	return hex.EncodeToString(hash.Sum(nil))
+}

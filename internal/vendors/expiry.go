@@ -1,0 +1,83 @@
+package vendors
+
+import (
+	"math"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+const (
+	// No count of seconds this large, 31 years, is a duration unless it means "never".
+	firstUnixTime = 1e9
+	// No Unix time this large is in seconds: that would be the year 5138.
+	firstUnixMillis = 1e11
+	lastUnixMillis  = 1e13
+)
+
+func parseNumber(text string) (float64, bool) {
+	number, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
+	return number, err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
+}
+
+// expiryAfter reads the seconds at path. Servers write "never" as null, zero or a negative
+// number, which all give the zero time, and some put the Unix time of the expiry there.
+func expiryAfter(reply transport.Reply, path string) time.Time {
+	seconds, ok := parseNumber(reply.Text(path))
+	if !ok || seconds <= 0 {
+		return time.Time{}
+	}
+	if at, ok := unixTime(seconds); ok && at.Sub(reply.RequestedAt).Abs() < 366*24*time.Hour {
+		return at
+	}
+	return reply.RequestedAt.Add(transport.Seconds(seconds))
+}
+
+func unixTime(number float64) (time.Time, bool) {
+	switch {
+	case number < firstUnixTime || number >= lastUnixMillis:
+		return time.Time{}, false
+	case number < firstUnixMillis:
+		return time.UnixMilli(int64(number * 1000)), true
+	default:
+		return time.UnixMilli(int64(number)), true
+	}
+}
+
+// parseInstant reads RFC 3339, an HTTP date, or Unix seconds or milliseconds. A time without an
+// offset is read in zone, and refused when zone is nil.
+func parseInstant(text string, zone *time.Location) (time.Time, bool) {
+	text = strings.TrimSpace(text)
+	if number, ok := parseNumber(text); ok {
+		return unixTime(number)
+	}
+	if at, err := http.ParseTime(text); err == nil {
+		return at, true
+	}
+	text = strings.Replace(text, " ", "T", 1)
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if at, err := time.Parse(layout, text); err == nil {
+			return representable(at), true
+		}
+	}
+	if zone == nil {
+		return time.Time{}, false
+	}
+	at, err := time.ParseInLocation("2006-01-02T15:04:05", text, zone)
+	return representable(at), err == nil
+}
+
+// representable keeps a "never" such as 9999-12-31T23:59:59-08:00 within what RFC 3339 can write.
+func representable(at time.Time) time.Time {
+	switch at = at.UTC(); {
+	case at.Year() > 9999:
+		return time.Date(9999, time.December, 31, 23, 59, 59, 0, time.UTC)
+	case at.Year() < 1:
+		return time.Time{}
+	default:
+		return at
+	}
+}
