@@ -1,0 +1,114 @@
+package provider
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"strconv"
+
+	"github.com/hashicorp/terraform-plugin-framework/ephemeral"
+	"github.com/hashicorp/terraform-plugin-framework/ephemeral/schema"
+	"github.com/hashicorp/terraform-plugin-go/tftypes"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
+)
+
+var (
+	_ ephemeral.EphemeralResourceWithClose          = ephemeralResource{}
+	_ ephemeral.EphemeralResourceWithValidateConfig = ephemeralResource{}
+)
+
+// handleKey names the only private data that the CLI keeps from Open to Close: a random handle.
+const handleKey = "handle"
+
+// openBlock is what Close must undo.
+type openBlock struct {
+	lease *broker.Lease
+	relay *relay.Relay
+}
+
+func (b openBlock) stopRelay() {
+	if b.relay != nil {
+		b.relay.Close()
+	}
+}
+
+func (b openBlock) close(ctx context.Context) []broker.Warning {
+	b.stopRelay()
+	return b.lease.Close(ctx)
+}
+
+type ephemeralResource struct {
+	provider *Provider
+	vendor   *vendor
+}
+
+func (e ephemeralResource) results() []result {
+	return slices.Concat(ephemeralResults, e.vendor.results)
+}
+
+func (e ephemeralResource) Metadata(_ context.Context, request ephemeral.MetadataRequest, response *ephemeral.MetadataResponse) {
+	response.TypeName = request.ProviderTypeName + "_" + e.vendor.name
+}
+
+func (e ephemeralResource) Schema(_ context.Context, _ ephemeral.SchemaRequest, response *ephemeral.SchemaResponse) {
+	response.Schema = schema.Schema{
+		MarkdownDescription: "A token for " + e.vendor.api + ", kept out of state and plan files.",
+		Attributes:          addResults(attributes(e.vendor.root(), everything), e.results()),
+	}
+}
+
+func (e ephemeralResource) ValidateConfig(_ context.Context, request ephemeral.ValidateConfigRequest, response *ephemeral.ValidateConfigResponse) {
+	report(&response.Diagnostics, "", e.vendor.validate(configLayer(e.vendor.root(), request.Config.Raw)))
+}
+
+func (e ephemeralResource) Open(ctx context.Context, request ephemeral.OpenRequest, response *ephemeral.OpenResponse) {
+	if settle(e.vendor, e.open(ctx, request.Config.Raw, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
+		response.Deferred = &ephemeral.Deferred{Reason: ephemeral.DeferredReasonProviderConfigUnknown}
+		response.Result.Raw = tftypes.NewValue(request.Config.Raw.Type(), tftypes.UnknownValue)
+	}
+}
+
+func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, response *ephemeral.OpenResponse) error {
+	b, err := e.provider.prepare(ctx, e.vendor, config, false, &response.Diagnostics)
+	if err != nil {
+		return err
+	}
+	var opened openBlock
+	if opened.lease, err = e.provider.lease(ctx, b, &response.Diagnostics); err != nil {
+		return err
+	}
+	granted := grant{token: opened.lease.Token, carriage: b.account.Adapter.Carry(opened.lease.Token)}
+	if b.upstream != nil {
+		opened.relay, err = relay.Start(ctx, relay.Config{Upstream: b.upstream, Adapter: b.account.Adapter, Client: b.client, Tokens: opened.lease})
+		if err == nil {
+			granted.relayURL = opened.relay.URL()
+		}
+	}
+	if err == nil {
+		response.Result.Raw, err = withResults(ctx, config, e.results(), granted)
+	}
+	if err != nil {
+		warn(&response.Diagnostics, opened.close(ctx))
+		return err
+	}
+	handle := strconv.Quote(rand.Text()) // Private data must be JSON.
+	response.Diagnostics.Append(response.Private.SetKey(ctx, handleKey, []byte(handle))...)
+	e.provider.mu.Lock()
+	defer e.provider.mu.Unlock()
+	e.provider.opened[handle] = opened
+	return nil
+}
+
+func (e ephemeralResource) Close(ctx context.Context, request ephemeral.CloseRequest, response *ephemeral.CloseResponse) {
+	handle, diagnostics := request.Private.GetKey(ctx, handleKey)
+	response.Diagnostics.Append(diagnostics...)
+	e.provider.mu.Lock()
+	opened, ok := e.provider.opened[string(handle)]
+	delete(e.provider.opened, string(handle))
+	e.provider.mu.Unlock()
+	if ok {
+		warn(&response.Diagnostics, opened.close(ctx))
+	}
+}

@@ -1,0 +1,121 @@
+package provider
+
+import (
+	"context"
+	"maps"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-framework/attr"
+	"github.com/hashicorp/terraform-plugin-framework/ephemeral/schema"
+	"github.com/hashicorp/terraform-plugin-framework/types"
+	"github.com/hashicorp/terraform-plugin-go/tftypes"
+)
+
+// The attribute interfaces of the framework's provider, data source and ephemeral schemas are one
+// and the same, so the attributes are built once, from the ephemeral package's types.
+
+// attributes returns the schema of those fields of parent that keep accepts.
+func attributes(parent argument, keep func(argument) bool) map[string]schema.Attribute {
+	built := make(map[string]schema.Attribute, len(parent.fields))
+	for _, field := range parent.fields {
+		if keep(field) {
+			built[field.name] = field.attribute(keep)
+		}
+	}
+	return built
+}
+
+// attribute is always optional, because the value may come from another place.
+func (a argument) attribute(keep func(argument) bool) schema.Attribute {
+	description := a.description
+	if a.fallback != "" {
+		description += " Default: `" + a.fallback + "`."
+	}
+	switch a.kind {
+	case kindBool:
+		return schema.BoolAttribute{Optional: true, MarkdownDescription: description}
+	case kindCount:
+		return schema.Int64Attribute{Optional: true, MarkdownDescription: description}
+	case kindList:
+		return schema.ListAttribute{Optional: true, MarkdownDescription: description, ElementType: types.StringType}
+	case kindMap:
+		return schema.MapAttribute{Optional: true, MarkdownDescription: description, ElementType: types.StringType, Sensitive: a.secret}
+	case kindJSON:
+		return schema.DynamicAttribute{Optional: true, MarkdownDescription: description}
+	case kindObject:
+		return schema.SingleNestedAttribute{Optional: true, MarkdownDescription: description, Attributes: attributes(a, keep)}
+	default:
+		return schema.StringAttribute{Optional: true, MarkdownDescription: description, Sensitive: a.secret}
+	}
+}
+
+func everything(argument) bool { return true }
+
+// result is an attribute that a block computes from what it was given.
+type result struct {
+	name        string
+	description string
+	of          attr.Type
+	secret      bool
+	value       func(grant) attr.Value
+}
+
+func addResults(built map[string]schema.Attribute, results []result) map[string]schema.Attribute {
+	for _, r := range results {
+		switch of := r.of.(type) {
+		case types.MapType:
+			built[r.name] = schema.MapAttribute{Computed: true, MarkdownDescription: r.description, Sensitive: r.secret, ElementType: of.ElemType}
+		case types.ListType:
+			built[r.name] = schema.ListAttribute{Computed: true, MarkdownDescription: r.description, Sensitive: r.secret, ElementType: of.ElemType}
+		default:
+			built[r.name] = schema.StringAttribute{Computed: true, MarkdownDescription: r.description, Sensitive: r.secret}
+			if types.Int64Type.Equal(of) {
+				built[r.name] = schema.Int64Attribute{Computed: true, MarkdownDescription: r.description}
+			}
+		}
+	}
+	return built
+}
+
+// withResults returns the configuration, which the CLI wants echoed, with the results filled in.
+func withResults(ctx context.Context, config tftypes.Value, results []result, granted grant) (tftypes.Value, error) {
+	var configured map[string]tftypes.Value
+	if err := config.As(&configured); err != nil {
+		return config, err
+	}
+	fields := maps.Clone(configured)
+	for _, r := range results {
+		var err error
+		if fields[r.name], err = r.value(granted).ToTerraformValue(ctx); err != nil {
+			return config, err
+		}
+	}
+	return tftypes.NewValue(config.Type(), fields), nil
+}
+
+func textOrNull(text string) attr.Value {
+	if text == "" {
+		return types.StringNull()
+	}
+	return types.StringValue(text)
+}
+
+func timeOrNull(at time.Time) attr.Value {
+	if at.IsZero() {
+		return types.StringNull()
+	}
+	return types.StringValue(at.UTC().Format(time.RFC3339))
+}
+
+var (
+	textMapType  = types.MapType{ElemType: types.StringType}
+	textListType = types.ListType{ElemType: types.StringType}
+)
+
+func textMap(texts map[string]string) attr.Value {
+	elements := make(map[string]attr.Value, len(texts))
+	for name, text := range texts {
+		elements[name] = types.StringValue(text)
+	}
+	return types.MapValueMust(types.StringType, elements)
+}
