@@ -1,0 +1,48 @@
+VERSION ?= 0.1.0
+TESTFLAGS ?=
+FUZZTIME ?= 3m
+GOLANGCI_LINT = go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+GORELEASER = go run github.com/goreleaser/goreleaser/v2@v2.17.0
+
+.PHONY: build demo simulators install test lint docs docs-check cross bench bench-relay fuzz snapshot
+
+build:
+	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/ .
+
+demo:
+	@go run ./internal/cmd/demo
+
+simulators:
+	@go build -o bin/ ./internal/cmd/simulators && exec bin/simulators -env-file "$$PWD/simulators.env" $(FLAGS)
+
+install: build
+	@sh tools/install.sh bin/terraform-provider-authtoken$$(go env GOEXE) $(VERSION) $$(go env GOOS)_$$(go env GOARCH)
+
+test:
+	@command -v redis-server >/dev/null || echo "redis-server is not on PATH, so the Redis tests use miniredis."
+	cli=$$(go run ./internal/cmd/cli) && TF_ACC_TERRAFORM_PATH="$$cli" go test -count=1 -timeout 40m $(TESTFLAGS) ./...
+
+lint:
+	go vet ./...
+	$(GOLANGCI_LINT) run ./...
+
+docs:
+	sh tools/docs.sh generate
+
+docs-check:
+	sh tools/docs.sh check
+
+cross:
+	for os in windows darwin; do CGO_ENABLED=0 GOOS=$$os go build -o /dev/null . || exit 1; done
+
+bench: build
+	go run ./internal/cmd/bench -provider bin/terraform-provider-authtoken$$(go env GOEXE) -restful '$(RESTFUL)' -terracurl '$(TERRACURL)' $(FLAGS)
+
+bench-relay:
+	go test -run '^$$' -bench . -count 5 ./internal/relay
+
+fuzz:
+	for target in scrub:FuzzText transport:FuzzReply vendors:FuzzTokenReplies; do go test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZTIME) "./internal/$${target%:*}" || exit 1; done
+
+snapshot:
+	$(GORELEASER) release --snapshot --clean --skip=sign

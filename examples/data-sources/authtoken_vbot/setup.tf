@@ -1,0 +1,9 @@
+terraform {
+  required_providers {
+    authtoken = { source = "authtoken/authtoken" }
+  }
+}
+
+variable "base_url" { type = string }
+
+variable "username" { type = string }

@@ -1,0 +1,20 @@
+terraform {
+  required_providers {
+    authtoken = { source = "authtoken/authtoken" }
+    restapi   = { source = "Mastercard/restapi" }
+  }
+}
+
+variable "base_url" { type = string }
+
+variable "client_id" { type = string }
+
+variable "client_secret" {
+  type      = string
+  sensitive = true
+  ephemeral = true
+}
+
+variable "fingerprint" { type = string }
+
+variable "item_name" { default = "example" }

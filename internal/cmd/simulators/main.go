@@ -1,0 +1,62 @@
+// Command simulators runs every vendor's simulator on loopback until it is interrupted, and writes
+// the variables that point the provider at them.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"log"
+	"maps"
+	"os"
+	"os/signal"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+)
+
+func main() {
+	var options simulator.Options
+	envFile := flag.String("env-file", "simulators.env", "where to write the variables, as shell commands")
+	flag.DurationVar(&options.Lifetime, "lifetime", 0, "life of every access token (default: each vendor's own)")
+	flag.DurationVar(&options.Latency, "latency", 0, "delay before each reply")
+	flag.BoolVar(&options.RefreshKillsOldToken, "refresh-kills-old-token", false, "end an access token when it is refreshed")
+	flag.BoolVar(&options.RefreshKeepsToken, "refresh-keeps-token", false, "extend the EnOS token, and keep refresh tokens, instead of rotating them")
+	flag.BoolVar(&options.RefreshSharesSlot, "refresh-shares-slot", false, "count a refreshed PBX token and its predecessor as one")
+	flag.BoolVar(&options.OtherErrorStyle, "other-error-style", false, "fail with HTTP 401 at EnOS, and with HTTP 200 at BabelBird")
+	flag.Parse()
+	log.SetFlags(0)
+	if err := run(options, *envFile); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(options simulator.Options, envFile string) error {
+	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	fleet := simulator.StartFleet(options)
+	defer fleet.Close()
+	variables := fleet.Environment()
+	fleet["recipes"] = simulator.Recipes(options)
+	for _, name := range slices.Sorted(maps.Keys(fleet["recipes"].Arguments)) {
+		variables = append(variables, "RECIPE_"+strings.ToUpper(name)+"="+fleet["recipes"].Arguments[name])
+	}
+
+	var script strings.Builder
+	for _, variable := range variables {
+		name, value, _ := strings.Cut(variable, "=")
+		fmt.Fprintf(&script, "export %s='%s'\n", name, strings.ReplaceAll(value, "'", `'\''`))
+	}
+	if err := os.WriteFile(envFile, []byte(script.String()), 0o600); err != nil {
+		return err
+	}
+	defer os.Remove(envFile)
+	for _, name := range slices.Sorted(maps.Keys(fleet)) {
+		fmt.Printf("%-10s %s\n", name, fleet[name].URL)
+	}
+	fmt.Printf("\nIn another shell, run:  . %s\nPress Ctrl-C to stop.\n", envFile)
+	<-interrupted.Done()
+	return nil
+}

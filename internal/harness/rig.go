@@ -1,0 +1,79 @@
+package harness
+
+import (
+	"fmt"
+	"os"
+	"path"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+)
+
+// Rig is a CLI and the provider binaries that it is told to use.
+type Rig struct {
+	CLI CLI
+	// directory holds the binaries and the workspaces.
+	directory string
+	sources   []string
+}
+
+// NewRig finds a CLI, and builds the provider and the test consumer. Close it when done.
+func NewRig() (*Rig, error) {
+	cli, err := FindCLI()
+	if err != nil {
+		return nil, err
+	}
+	root, err := Root()
+	if err != nil {
+		return nil, err
+	}
+	// A short name, because plugins put their sockets below it.
+	directory, err := os.MkdirTemp("", "at")
+	if err != nil {
+		return nil, err
+	}
+	rig := &Rig{CLI: cli, directory: directory, sources: []string{"authtoken/authtoken", "authtoken/consumer"}}
+	build := []string{"build", "-ldflags", "-s -w"}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		build = append(build, "-race")
+	}
+	for name, source := range map[string]string{"authtoken": ".", "consumer": "./internal/provider/testconsumer"} {
+		if err := goCommand(root, append(build, "-o", rig.Binary(name), source)...); err != nil {
+			rig.Close()
+			return nil, err
+		}
+	}
+	return rig, nil
+}
+
+// Close removes the binaries and all workspaces.
+func (r *Rig) Close() { _ = os.RemoveAll(r.directory) }
+
+// Binary returns the path of a provider's binary.
+func (r *Rig) Binary(name string) string {
+	return filepath.Join(r.directory, "bin", name, executable("terraform-provider-"+name))
+}
+
+// AddProvider makes later workspaces use binary for a source such as "magodo/restful".
+func (r *Rig) AddProvider(source, binary string) error {
+	content, err := os.ReadFile(binary)
+	if err != nil {
+		return err
+	}
+	target := r.Binary(path.Base(source))
+	if err := os.MkdirAll(filepath.Dir(target), 0o700); err != nil {
+		return err
+	}
+	r.sources = append(r.sources, source)
+	return os.WriteFile(target, content, 0o700)
+}
+
+// cliConfig has overrides and no other way to install, so no init is needed and none can download.
+func (r *Rig) cliConfig() string {
+	var overrides strings.Builder
+	for _, source := range r.sources {
+		fmt.Fprintf(&overrides, "    %q = %q\n", source, filepath.Dir(r.Binary(path.Base(source))))
+	}
+	return "provider_installation {\n  dev_overrides {\n" + overrides.String() + "  }\n}\n"
+}

@@ -1,0 +1,112 @@
+package harness
+
+import (
+	"archive/zip"
+	"bytes"
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// Workspace is a working directory with a home folder of its own.
+type Workspace struct {
+	// Directory holds the configuration, the state, and all else that a run writes.
+	Directory string
+	// Env is added to each command's environment. Later entries win.
+	Env []string
+
+	cli CLI
+}
+
+// NewWorkspace returns an empty workspace that inherits nothing but PATH and what Windows needs.
+func (r *Rig) NewWorkspace() (*Workspace, error) {
+	directory, err := os.MkdirTemp(r.directory, "")
+	if err != nil {
+		return nil, err
+	}
+	w := &Workspace{Directory: directory, cli: r.CLI, Env: []string{
+		"PATH=" + os.Getenv("PATH"), "SystemRoot=" + os.Getenv("SystemRoot"),
+		"CHECKPOINT_DISABLE=1", "TF_IN_AUTOMATION=1", "TF_INPUT=0", "TF_CLI_ARGS=-no-color",
+		"GORACE=atexit_sleep_ms=0 halt_on_error=1",
+	}}
+	w.Env = append(w.Env, "TF_CLI_CONFIG_FILE="+w.Path("cli.tfrc"))
+	for _, name := range []string{"HOME", "USERPROFILE", "AppData", "LocalAppData"} {
+		w.Env = append(w.Env, name+"="+w.Path("home"))
+	}
+	w.Env = append(w.Env, "TMPDIR="+directory, "TMP="+directory)
+	return w, errors.Join(os.Mkdir(w.Path("home"), 0o700), w.Write("cli.tfrc", r.cliConfig()))
+}
+
+// Path returns the path of a file in the workspace.
+func (w *Workspace) Path(name string) string { return filepath.Join(w.Directory, name) }
+
+// Write puts a file in the workspace.
+func (w *Workspace) Write(name, content string) error {
+	return os.WriteFile(w.Path(name), []byte(content), 0o600)
+}
+
+// Command prepares a run of the CLI.
+func (w *Workspace) Command(ctx context.Context, arguments ...string) *exec.Cmd {
+	command := exec.CommandContext(ctx, w.cli.Path, arguments...)
+	command.Dir, command.Env = w.Directory, w.Env
+	return command
+}
+
+// Run runs the CLI and returns what it printed, which is also kept for Leaks to search.
+func (w *Workspace) Run(ctx context.Context, arguments ...string) (string, error) {
+	output, err := w.Command(ctx, arguments...).CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("%s: %w\n%s", strings.Join(arguments, " "), err, output)
+	}
+	kept, keepErr := os.CreateTemp(w.Directory, "output-")
+	if keepErr == nil {
+		_, keepErr = kept.Write(output)
+		keepErr = errors.Join(keepErr, kept.Close())
+	}
+	return string(output), errors.Join(err, keepErr)
+}
+
+// Leaks searches state, unzipped plans, output, logs and the store for secrets, plain or encoded.
+// It passes over token files, whose job is to hold a token. It returns the files that hold one,
+// and how many it searched.
+func (w *Workspace) Leaks(secrets []string) (leaking []string, searched int, err error) {
+	var needles [][]byte
+	for _, secret := range secrets {
+		quoted, _ := json.Marshal(secret) // A string always encodes.
+		for _, form := range []string{secret, url.QueryEscape(secret), strings.Trim(string(quoted), `"`), base64.RawStdEncoding.EncodeToString([]byte(secret))} {
+			needles = append(needles, []byte(form))
+		}
+	}
+	slices.SortFunc(needles, bytes.Compare)
+	needles = slices.CompactFunc(needles, bytes.Equal)
+
+	var search func(files fs.FS, within string) error
+	search = func(files fs.FS, within string) error {
+		return fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
+			if err != nil || !entry.Type().IsRegular() || strings.HasSuffix(name, ".token") {
+				return err
+			}
+			content, err := fs.ReadFile(files, name)
+			if archive, notZip := zip.NewReader(bytes.NewReader(content), int64(len(content))); notZip == nil {
+				return search(archive, within+name+"/")
+			}
+			// The CLI wraps the text of errors, at spaces.
+			content = bytes.Join(bytes.Fields(content), []byte(" "))
+			if searched++; slices.ContainsFunc(needles, func(needle []byte) bool { return bytes.Contains(content, needle) }) {
+				leaking = append(leaking, within+name)
+			}
+			return err
+		})
+	}
+	err = search(os.DirFS(w.Directory), "")
+	return leaking, searched, err
+}

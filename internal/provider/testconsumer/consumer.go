@@ -1,0 +1,82 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/hashicorp/terraform-plugin-framework/datasource"
+	"github.com/hashicorp/terraform-plugin-framework/provider"
+	"github.com/hashicorp/terraform-plugin-framework/provider/schema"
+	"github.com/hashicorp/terraform-plugin-framework/resource"
+	"github.com/hashicorp/terraform-plugin-framework/types"
+)
+
+type consumer struct {
+	BaseURL  string            `tfsdk:"base_url"`
+	Headers  map[string]string `tfsdk:"headers"`
+	Query    map[string]string `tfsdk:"query"`
+	Insecure types.Bool        `tfsdk:"insecure"`
+}
+
+func (*consumer) Metadata(_ context.Context, _ provider.MetadataRequest, response *provider.MetadataResponse) {
+	response.TypeName = "consumer"
+}
+
+func (*consumer) Schema(_ context.Context, _ provider.SchemaRequest, response *provider.SchemaResponse) {
+	response.Schema.Attributes = map[string]schema.Attribute{
+		"base_url": schema.StringAttribute{Required: true},
+		"headers":  schema.MapAttribute{Optional: true, ElementType: types.StringType},
+		"query":    schema.MapAttribute{Optional: true, ElementType: types.StringType},
+		"insecure": schema.BoolAttribute{Optional: true},
+	}
+}
+
+func (c *consumer) Configure(ctx context.Context, request provider.ConfigureRequest, response *provider.ConfigureResponse) {
+	if request.Config.Raw.IsFullyKnown() {
+		response.Diagnostics.Append(request.Config.Get(ctx, c)...)
+	}
+}
+
+func (c *consumer) Resources(context.Context) []func() resource.Resource {
+	return []func() resource.Resource{func() resource.Resource { return itemResource{c} }}
+}
+
+func (*consumer) DataSources(context.Context) []func() datasource.DataSource { return nil }
+
+// call returns the id in a reply. A code in the body counts as a refusal, whatever the status.
+func (c *consumer) call(ctx context.Context, method, path, body string) (string, error) {
+	query := url.Values{"from": {"test consumer"}}
+	for name, value := range c.Query {
+		query.Set(name, value)
+	}
+	request, err := http.NewRequestWithContext(ctx, method, c.BaseURL+path+"?"+query.Encode(), strings.NewReader(body))
+	if err != nil {
+		return "", errors.Unwrap(err) // Without the URL, which may be a secret.
+	}
+	request.Header.Set("Content-Type", "application/json")
+	for name, value := range c.Headers {
+		request.Header.Set(name, value)
+	}
+	transport := &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: c.Insecure.ValueBool()}}
+	response, err := transport.RoundTrip(request)
+	if err != nil {
+		return "", err
+	}
+	defer response.Body.Close()
+	text, err := io.ReadAll(response.Body)
+	var reply struct {
+		ID            string
+		Code, Errcode int
+	}
+	if err != nil || json.Unmarshal(text, &reply) != nil || response.StatusCode != http.StatusOK || reply.Code != 0 || reply.Errcode != 0 {
+		return "", fmt.Errorf("HTTP %d: %s", response.StatusCode, text)
+	}
+	return reply.ID, nil
+}

@@ -1,0 +1,28 @@
+// Command testconsumer is a small REST provider that the tests and the demo hand tokens to. It is
+// never released. Under another provider's file name it offers only a part of that provider's
+// schema, so that examples can be validated without a registry.
+package main
+
+import (
+	"context"
+	"log"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/hashicorp/terraform-plugin-framework/provider"
+	"github.com/hashicorp/terraform-plugin-framework/providerserver"
+)
+
+func main() {
+	name := strings.TrimSuffix(strings.TrimPrefix(filepath.Base(os.Args[0]), "terraform-provider-"), ".exe")
+	var served provider.Provider = &consumer{}
+	if imitated, ok := standIns[name]; ok {
+		served = imitated
+	}
+	err := providerserver.Serve(context.Background(), func() provider.Provider { return served },
+		providerserver.ServeOpts{Address: "registry.terraform.io/authtoken/" + name})
+	if err != nil {
+		log.Fatal(err)
+	}
+}

@@ -1,0 +1,143 @@
+package simulator
+
+import (
+	"bytes"
+	"io"
+	"maps"
+	"math"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	enosAppKey    = "enos-app-key"
+	enosAppSecret = "enos secret+/&=%:é"
+	enosClockSkew = 30 * time.Minute
+)
+
+type enos struct {
+	*Server
+	current *session
+	proofs  map[string]bool
+}
+
+// EnOS starts an API gateway. Paths under /integration/ need the token alone, and all others a
+// signature too.
+func EnOS(options Options) *Server {
+	e := &enos{Server: start(options, 2*time.Hour, enosAppSecret), current: &session{}, proofs: map[string]bool{}}
+	e.Arguments = map[string]string{"base_url": e.URL, "app_key": enosAppKey, "app_secret": enosAppSecret}
+	e.routes.HandleFunc("POST /apim-token-service/v2.0/token/get", e.get)
+	e.routes.HandleFunc("POST /apim-token-service/v2.0/token/refresh", e.refresh)
+	e.protect("/integration/", e.hasToken, e.refuse)
+	e.protect("/", func(r *http.Request) bool { return e.hasToken(r) && e.signed(r) }, e.refuse)
+	return e.Server
+}
+
+type enosRequest struct {
+	AppKey      string `json:"appKey"`
+	Encryption  string `json:"encryption"`
+	Timestamp   int64  `json:"timestamp"`
+	AccessToken string `json:"accessToken"`
+}
+
+func (e *enos) fail(w http.ResponseWriter, field string, code int, message string) {
+	status := http.StatusOK
+	if e.options.OtherErrorStyle {
+		status = http.StatusUnauthorized
+	}
+	answer(w, status, object{field: code, "msg": message, "business": "apim-token-service"})
+}
+
+func (e *enos) authenticate(w http.ResponseWriter, r *http.Request) (enosRequest, bool) {
+	request, ok := readJSON[enosRequest](r)
+	switch {
+	case !ok:
+		e.fail(w, "status", 1004, "invalid parameter")
+	case request.AppKey == "" || request.Encryption == "" || request.Timestamp == 0:
+		e.fail(w, "status", 1202, "empty parameter")
+	case request.AppKey != enosAppKey:
+		e.fail(w, "status", 1002, "appKey does not exist")
+	case time.Since(time.UnixMilli(request.Timestamp)).Abs() > enosClockSkew:
+		e.fail(w, "status", 1004, "invalid timestamp")
+	case request.Encryption != hexSum(enosAppKey+strconv.FormatInt(request.Timestamp, 10)+enosAppSecret):
+		e.fail(w, "status", 1003, "invalid encryption")
+	case e.proofs[request.Encryption]:
+		e.fail(w, "status", 1001, "duplicate encryption")
+	default:
+		e.proofs[request.Encryption] = true
+		return request, true
+	}
+	return request, false
+}
+
+func (e *enos) get(w http.ResponseWriter, r *http.Request) {
+	e.stats.Logins++
+	if _, ok := e.authenticate(w, r); !ok {
+		return
+	}
+	if e.live(e.current.access) == nil {
+		e.current = e.issue("")
+	}
+	e.answerToken(w)
+}
+
+func (e *enos) refresh(w http.ResponseWriter, r *http.Request) {
+	e.stats.Refreshes++
+	request, ok := e.authenticate(w, r)
+	switch {
+	case !ok:
+		return
+	case e.live(request.AccessToken) == nil:
+		e.fail(w, "status", 1203, "token expired")
+		return
+	case request.AccessToken != e.current.access:
+		e.fail(w, "status", 1204, "refresh failed")
+		return
+	case e.options.RefreshKeepsToken:
+		e.current.expires = time.Now().Add(e.options.Lifetime)
+	default:
+		if e.options.RefreshKillsOldToken {
+			delete(e.sessions, e.current.access)
+		}
+		e.current = e.issue("")
+	}
+	e.answerToken(w)
+}
+
+func (e *enos) answerToken(w http.ResponseWriter) {
+	// A token made a moment ago reports its whole life.
+	left := math.Floor(time.Until(e.current.expires).Seconds() + 0.05)
+	answer(w, http.StatusOK, object{"status": 0, "msg": "SUCCESS", "business": "apim-token-service", "data": object{"accessToken": e.current.access, "expire": left}})
+}
+
+func (e *enos) hasToken(r *http.Request) bool { return e.live(r.Header.Get("apim-accesstoken")) != nil }
+
+func (e *enos) signed(r *http.Request) bool {
+	text, query := r.Header.Get("apim-accesstoken"), r.URL.Query()
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		text += name + query.Get(name)
+	}
+	if strings.Contains(r.Header.Get("Content-Type"), "json") {
+		body, _ := io.ReadAll(r.Body) // It is in memory.
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		text += string(body)
+	}
+	timestamp := r.Header.Get("apim-timestamp")
+	millis, err := strconv.ParseInt(timestamp, 10, 64)
+	ok := err == nil && time.Since(time.UnixMilli(millis)).Abs() < enosClockSkew && r.Header.Get("apim-signature") == hexSum(text+timestamp+enosAppSecret)
+	if ok {
+		e.stats.Signed++
+	}
+	return ok
+}
+
+func (e *enos) refuse(w http.ResponseWriter, r *http.Request) {
+	if e.hasToken(r) && !strings.Contains(r.URL.Path, "/forbidden") {
+		answer(w, http.StatusForbidden, object{"code": 1003, "msg": "invalid signature"})
+		return
+	}
+	e.fail(w, "code", 1203, "token expired")
+}

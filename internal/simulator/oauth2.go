@@ -1,0 +1,106 @@
+package simulator
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// The OAuth 2.0 server's credentials. A client's ID begins with the one method that it may use, as
+// in "basic", "basic_raw-2" or "tls".
+const (
+	OAuth2ClientSecret    = "oauth2 secret+/&=%:é"
+	OAuth2ClientAssertion = "header.issued-by-the-ci-system.signature"
+	OAuth2Username        = "oauth2-user"
+	OAuth2Password        = "oauth2 password+/&=%:é"
+)
+
+type oauth2 struct{ *Server }
+
+// OAuth2 starts an authorization server with the client_credentials, password and refresh_token
+// grants. It has what the independent server of the tests lacks: the password grant, raw Basic,
+// mutual TLS (RFC 8705), RFC 8414 metadata, faults and a protected API.
+func OAuth2(options Options) *Server {
+	o := oauth2{start(options, time.Hour, OAuth2ClientSecret, OAuth2ClientAssertion, OAuth2Password)}
+	o.Arguments = map[string]string{"issuer": o.URL + "/tenant", "client_id": "basic", "client_secret": OAuth2ClientSecret}
+	o.routes.HandleFunc("GET /tenant/.well-known/openid-configuration", http.NotFound)
+	o.routes.HandleFunc("GET /.well-known/oauth-authorization-server/tenant", func(w http.ResponseWriter, _ *http.Request) {
+		answer(w, http.StatusOK, object{
+			"issuer": o.URL + "/tenant", "token_endpoint": o.URL + "/token", "revocation_endpoint": o.URL + "/revoke",
+			"mtls_endpoint_aliases": object{"token_endpoint": o.URL + "/mtls/token", "revocation_endpoint": o.URL + "/mtls/revoke"},
+		})
+	})
+	for _, prefix := range []string{"", "/mtls"} {
+		o.routes.HandleFunc("POST "+prefix+"/token", o.token)
+		o.routes.HandleFunc("POST "+prefix+"/revoke", o.revoke)
+	}
+	o.protectWithBearer("/")
+	return o.Server
+}
+
+// authenticate returns the client's ID, or "" after refusing it.
+func (o oauth2) authenticate(w http.ResponseWriter, r *http.Request) string {
+	id, secret, hasBasic := r.BasicAuth()
+	methods := len(r.PostForm["client_secret"]) + len(r.PostForm["client_assertion"]) + len(r.Header["Authorization"])
+	for _, values := range r.PostForm {
+		if len(values) > 1 || methods > 1 || r.URL.RawQuery != "" {
+			oauthError(w, http.StatusBadRequest, "invalid_request", "parameters go in the body, once each, with one client authentication")
+			return ""
+		}
+	}
+	if !hasBasic {
+		id = r.PostFormValue("client_id")
+	}
+	decoded, _ := url.QueryUnescape(secret)
+	method, _, _ := strings.Cut(id, "-")
+	verified := map[string]bool{
+		"basic":     decoded == OAuth2ClientSecret,
+		"basic_raw": secret == OAuth2ClientSecret,
+		"post":      r.PostFormValue("client_secret") == OAuth2ClientSecret,
+		"assertion": r.PostFormValue("client_assertion") == OAuth2ClientAssertion &&
+			r.PostFormValue("client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer",
+		"tls": methods == 0 && strings.HasPrefix(r.URL.Path, "/mtls/") && r.TLS != nil &&
+			len(r.TLS.PeerCertificates) > 0 && r.TLS.PeerCertificates[0].Subject.CommonName == id,
+		"none": methods == 0,
+	}
+	if !verified[method] {
+		oauthError(w, http.StatusUnauthorized, "invalid_client", "client authentication failed")
+		return ""
+	}
+	return id
+}
+
+func (o oauth2) token(w http.ResponseWriter, r *http.Request) {
+	grantType := r.PostFormValue("grant_type")
+	if grantType == "refresh_token" {
+		o.stats.Refreshes++
+	} else {
+		o.stats.Logins++
+	}
+	client := o.authenticate(w, r)
+	switch {
+	case client == "":
+	case strings.Contains(r.PostFormValue("scope"), "forbidden"):
+		oauthError(w, http.StatusBadRequest, "invalid_scope", "the client may not ask for that")
+	case grantType == "client_credentials":
+		answer(w, http.StatusOK, object{"access_token": o.issue(client).access, "token_type": "Bearer", "expires_in": o.lifeSeconds()})
+	case grantType == "password" && r.PostFormValue("username") == OAuth2Username && r.PostFormValue("password") == OAuth2Password,
+		grantType == "refresh_token" && o.spend(r.PostFormValue("refresh_token"), false) != nil:
+		o.answerOAuth(w, client, grantType == "refresh_token", object{"token_type": "Bearer"})
+	case grantType == "password" || grantType == "refresh_token":
+		oauthError(w, http.StatusBadRequest, "invalid_grant", "the "+grantType+" is not good")
+	default:
+		oauthError(w, http.StatusBadRequest, "unsupported_grant_type", "this server has three grants")
+	}
+}
+
+func (o oauth2) revoke(w http.ResponseWriter, r *http.Request) {
+	o.stats.Revokes++
+	value := r.PostFormValue("token")
+	client := o.authenticate(w, r)
+	if held := o.live(value); client != "" && (held == nil || held.owner == client) {
+		delete(o.sessions, value)
+		delete(o.grants, value)
+	}
+}

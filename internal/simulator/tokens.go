@@ -1,0 +1,109 @@
+package simulator
+
+import (
+	"net/http"
+	"strings"
+	"time"
+)
+
+// session is one access token.
+type session struct {
+	access  string
+	expires time.Time
+	// slot is the token whose place this one takes in the PBX's count of eight.
+	slot string
+	// owner is the client or API that the token belongs to, where a server has several.
+	owner string
+}
+
+// grant is an authorization code or a refresh token.
+type grant struct {
+	isCode  bool
+	expires time.Time
+	spent   bool
+	// of is the access token that a refresh token came with.
+	of          *session
+	redirectURI string
+}
+
+func (s *Server) issue(owner string) *session {
+	access := s.newSecret()
+	s.sessions[access] = &session{access: access, slot: access, owner: owner, expires: time.Now().Add(s.options.Lifetime)}
+	return s.sessions[access]
+}
+
+func (s *Server) live(access string) *session {
+	if found := s.sessions[access]; found != nil && time.Now().Before(found.expires) {
+		return found
+	}
+	return nil
+}
+
+func (s *Server) liveBearer(r *http.Request) *session {
+	access, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
+	if !ok {
+		return nil
+	}
+	return s.live(access)
+}
+
+func (s *Server) lifeSeconds() int { return int(s.options.Lifetime.Seconds()) }
+
+func (s *Server) newGrant(g grant, life time.Duration) string {
+	value := s.newSecret()
+	g.expires = time.Now().Add(life)
+	s.grants[value] = &g
+	return value
+}
+
+// spend uses a grant up, and returns nil if it was not good.
+func (s *Server) spend(value string, isCode bool) *grant {
+	found := s.grants[value]
+	switch {
+	case found == nil || found.isCode != isCode || time.Now().After(found.expires):
+		return nil
+	case found.spent:
+		s.stats.Respent++
+		return nil
+	}
+	found.spent = isCode || !s.options.RefreshKeepsToken
+	if found.of != nil && s.options.RefreshKillsOldToken {
+		delete(s.sessions, found.of.access)
+	}
+	return found
+}
+
+// NewRefreshToken returns a refresh token as a person would have got it elsewhere.
+func (s *Server) NewRefreshToken() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.newGrant(grant{}, 24*time.Hour)
+}
+
+// KillAccessTokens ends every access token early, as an administrator might.
+func (s *Server) KillAccessTokens() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	clear(s.sessions)
+}
+
+// KillRefreshTokens does the same to refresh tokens and codes.
+func (s *Server) KillRefreshTokens() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	clear(s.grants)
+}
+
+// answerOAuth issues a pair of tokens in the form of RFC 6749.
+func (s *Server) answerOAuth(w http.ResponseWriter, owner string, refreshed bool, more object) {
+	issued := s.issue(owner)
+	more["access_token"], more["expires_in"] = issued.access, s.lifeSeconds()
+	if !refreshed || !s.options.RefreshKeepsToken {
+		more["refresh_token"] = s.newGrant(grant{of: issued}, 30*24*time.Hour)
+	}
+	answer(w, http.StatusOK, more)
+}
+
+func oauthError(w http.ResponseWriter, status int, code, description string) {
+	answer(w, status, object{"error": code, "error_description": description})
+}

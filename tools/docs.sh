@@ -1,0 +1,28 @@
+#!/bin/sh
+# Renders docs/ from the schemas, templates/ and examples/. "check" fails if docs/ is stale or invalid.
+set -eu
+cd "$(dirname "$0")/.."
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+# Given the schema in a file, tfplugindocs downloads no CLI. It looks the provider up by this address.
+cli=$(go run ./internal/cmd/cli)
+go build -o "$scratch/bin/" .
+go build -C tools -o "$scratch/" github.com/hashicorp/terraform-plugin-docs/cmd/tfplugindocs
+address=registry.terraform.io/hashicorp/authtoken
+printf 'provider_installation {\n dev_overrides {\n "%s" = "%s"\n }\n}\n' "$address" "$scratch/bin" >"$scratch/cli.tfrc"
+printf 'terraform {\n required_providers {\n authtoken = { source = "%s" }\n }\n}\n' "$address" >"$scratch/main.tf"
+TF_CLI_CONFIG_FILE=$scratch/cli.tfrc CHECKPOINT_DISABLE=1 "$cli" -chdir="$scratch" providers schema -json >"$scratch/schema.json"
+
+target=.
+if [ "$1" = check ]; then
+  target=$scratch/copy
+  mkdir "$target"
+  cp -R templates examples "$target"
+fi
+for command in generate validate; do
+  "$scratch/tfplugindocs" $command --provider-dir "$target" --provider-name authtoken --providers-schema "$scratch/schema.json" >"$scratch/log" 2>&1 ||
+    { cat "$scratch/log"; exit 1; }
+done
+diff -ru docs "$target/docs" || { echo "docs/ is stale: run make docs." >&2; exit 1; }
+echo "docs/ is current and valid."

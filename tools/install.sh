@@ -1,0 +1,20 @@
+#!/bin/sh
+# Puts a provider binary in the plugin folder that Terraform and OpenTofu both search before a registry.
+# Usage: install.sh BINARY VERSION OS_ARCH
+set -eu
+binary=$1 version=$2 platform=$3
+
+case $platform in
+  windows_*) mirror=$APPDATA/terraform.d/plugins suffix=.exe ;;
+  *) mirror=$HOME/.terraform.d/plugins suffix= ;;
+esac
+
+# Each CLI expands "authtoken/authtoken" with the host of its own registry.
+for host in registry.terraform.io registry.opentofu.org; do
+  folder=$mirror/$host/authtoken/authtoken/$version/$platform
+  target=$folder/terraform-provider-authtoken_v$version$suffix
+  mkdir -p "$folder"
+  rm -f "$target" # A copy that is running cannot be written over.
+  cp "$binary" "$target"
+  echo "Installed $target"
+done
