@@ -65,7 +65,9 @@ func (r *Rig) AddProvider(source, binary string) error {
 	if err := os.MkdirAll(filepath.Dir(target), 0o700); err != nil {
 		return err
 	}
-	r.sources = append(r.sources, source)
+	if !slices.Contains(r.sources, source) {
+		r.sources = append(r.sources, source)
+	}
 	return os.WriteFile(target, content, 0o700)
 }
 

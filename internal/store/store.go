@@ -79,9 +79,6 @@ func openBackend(config Config) (backend, error) {
 	return openRedis(config)
 }
 
-// Close releases the store's connections.
-func (s *Store) Close() error { return s.backend.close() }
-
 // Name is the opaque and stable name of an identity's entry.
 func (s *Store) Name(identity string) string { return s.sealer.name(identity) }
 

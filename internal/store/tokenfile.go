@@ -13,6 +13,8 @@ const (
 	tokenSuffix = ".token"
 	// undatedFileLife is how long the file of a token with no known expiry stays.
 	undatedFileLife = 24 * time.Hour
+	// longestFileLife keeps a far-off expiry within what a file's time can hold.
+	longestFileLife = 365 * 24 * time.Hour
 )
 
 // TokenFiles is the folder of bare tokens that data sources hand out. It lies apart from the
@@ -33,10 +35,11 @@ func OpenTokenFiles(ctx context.Context, directory string) (TokenFiles, error) {
 // Write puts t in the file of that name, atomically, and returns its path.
 func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (string, error) {
 	name += tokenSuffix
-	expiry := t.ExpiresAt
+	life := min(time.Until(t.ExpiresAt), longestFileLife)
 	if t.Lifetime == 0 {
-		expiry = time.Now().Add(undatedFileLife)
+		life = undatedFileLife
 	}
+	expiry := time.Now().Add(life)
 	return f.folder.file(name), f.whileLocked(ctx, func() error { return f.folder.replace(name, []byte(t.Access), expiry) })
 }
 

@@ -29,6 +29,9 @@ func (c *Client) connectionFailure(err error) *token.Error {
 	lookup, isLookup := errors.AsType[*net.DNSError](err)
 	operation, isOperation := errors.AsType[*net.OpError](err)
 	switch {
+	case strings.HasPrefix(failure.Detail, "failed to parse Location header"):
+		// The text would quote the address, query and all.
+		failure.Cause, failure.Detail, failure.Next = "The server redirects to an address that is not valid", "", checkEndpoint
 	case isUntrusted:
 		failure.Cause = "The server's TLS certificate is not trusted"
 		failure.Next = "Set http.ca_cert_pem to its authority, or pin it with http.tls_fingerprint_sha256. Compare this fingerprint with the server's own first: " +

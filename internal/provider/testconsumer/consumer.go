@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
+	"github.com/hashicorp/terraform-plugin-framework/ephemeral"
 	"github.com/hashicorp/terraform-plugin-framework/provider"
 	"github.com/hashicorp/terraform-plugin-framework/provider/schema"
 	"github.com/hashicorp/terraform-plugin-framework/resource"
@@ -49,6 +50,20 @@ func (c *consumer) Resources(context.Context) []func() resource.Resource {
 }
 
 func (*consumer) DataSources(context.Context) []func() datasource.DataSource { return nil }
+
+func (*consumer) EphemeralResources(context.Context) []func() ephemeral.EphemeralResource {
+	return []func() ephemeral.EphemeralResource{func() ephemeral.EphemeralResource { return nothing{} }}
+}
+
+// nothing shows the benchmark what the CLI and the framework cost by themselves.
+type nothing struct{}
+
+func (nothing) Metadata(_ context.Context, _ ephemeral.MetadataRequest, response *ephemeral.MetadataResponse) {
+	response.TypeName = "consumer_nothing"
+}
+
+func (nothing) Schema(context.Context, ephemeral.SchemaRequest, *ephemeral.SchemaResponse) {}
+func (nothing) Open(context.Context, ephemeral.OpenRequest, *ephemeral.OpenResponse)       {}
 
 // call returns the id in a reply. A code in the body counts as a refusal, whatever the status.
 func (c *consumer) call(ctx context.Context, method, path, body string) (string, error) {

@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"encoding/base64"
+	"fmt"
+	"net/url"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+)
+
+const (
+	authtoken    = "authtoken/authtoken"
+	restful      = "magodo/restful"
+	terracurl    = "devops-rob/terracurl"
+	distinctName = "authtoken, distinct credentials"
+)
+
+// contender is one way of getting tokens, and what was measured of it.
+type contender struct {
+	name, source string
+	// settings is the body of the provider block, and body that of each ephemeral block.
+	settings, blockType, body string
+
+	workspace *harness.Workspace
+	times     []time.Duration
+	requests  int
+	peakBytes int64
+}
+
+// contenders all send the same client_credentials request.
+func contenders(server string, blocks int) []*contender {
+	ours := func(name, client, more string) *contender {
+		return &contender{name: name, source: authtoken, blockType: "authtoken_oauth2", body: fmt.Sprintf(
+			"token_url = %q\nclient_id = %q\nclient_secret = %q\n%s", server+"/token", client, simulator.OAuth2ClientSecret, more)}
+	}
+	field := []*contender{ours("authtoken", "basic", "")}
+	if blocks == 1 {
+		field = append(field, ours("authtoken, stored token", "basic", "reuse_across_runs = true"))
+	} else {
+		field = append(field, ours(distinctName, "basic-${count.index}", ""))
+	}
+	headers := fmt.Sprintf(`{ Authorization = "Basic %s", Content-Type = "application/x-www-form-urlencoded" }`,
+		base64.StdEncoding.EncodeToString([]byte("basic:"+url.QueryEscape(simulator.OAuth2ClientSecret))))
+	if *restfulPath != "" {
+		field = append(field, &contender{
+			name: "restful", source: restful, settings: fmt.Sprintf("base_url = %q", server), blockType: "restful_resource",
+			body: "method = \"POST\"\npath = \"/token\"\nbody = { grant_type = \"client_credentials\" }\nheader = " + headers,
+		})
+	}
+	if *terracurlPath != "" {
+		field = append(field, &contender{name: "terracurl", source: terracurl, blockType: "terracurl_request", body: fmt.Sprintf(
+			"name = \"token\"\nmethod = \"POST\"\nurl = %q\nrequest_body = \"grant_type=client_credentials\"\nresponse_codes = [\"200\"]\nskip_renew = true\nskip_close = true\nheaders = %s",
+			server+"/token", headers)})
+	}
+	return append(field, &contender{name: "a block that does nothing", source: "authtoken/consumer", settings: `base_url = "unused"`, blockType: "consumer_nothing"})
+}
+
+func (c *contender) configuration(blocks int) string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "terraform {\nrequired_providers {\n%[1]s = { source = %[2]q }\n}\n}\nprovider %[1]q {\n%[3]s\n}\n", path.Base(c.source), c.source, c.settings)
+	if !*writtenOut {
+		return text.String() + fmt.Sprintf("ephemeral %q \"token\" {\ncount = %d\n%s\n}\n", c.blockType, blocks, c.body)
+	}
+	for i := range blocks {
+		fmt.Fprintf(&text, "ephemeral %q \"token%d\" {\n%s\n}\n", c.blockType, i, strings.ReplaceAll(c.body, "${count.index}", strconv.Itoa(i)))
+	}
+	return text.String()
+}
+
+func (c *contender) plan() error {
+	_, err := c.workspace.Run(context.Background(), "plan")
+	return err
+}
+
+// warmUp also measures memory, since watching for it would slow a timed run.
+func (c *contender) warmUp(rig *harness.Rig, blocks int) (err error) {
+	if c.workspace, err = rig.NewWorkspace(); err != nil {
+		return err
+	}
+	if err := c.workspace.Write("main.tf", c.configuration(blocks)); err != nil {
+		return err
+	}
+	done := make(chan error)
+	go func() { done <- c.plan() }()
+	for samples := time.Tick(5 * time.Millisecond); ; {
+		select {
+		case err := <-done:
+			return err
+		case <-samples:
+			c.peakBytes = max(c.peakBytes, peakResidentBytes(rig.Binary(path.Base(c.source))))
+		}
+	}
+}
+
+// peakResidentBytes is the largest high-water mark among processes of binary. It is 0 without /proc.
+func peakResidentBytes(binary string) (peak int64) {
+	processes, _ := filepath.Glob("/proc/[0-9]*") // The pattern is valid.
+	for _, process := range processes {
+		if running, _ := os.Readlink(process + "/exe"); running != binary {
+			continue
+		}
+		status, _ := os.ReadFile(process + "/status")
+		_, rest, _ := strings.Cut(string(status), "VmHWM:")
+		var kibibytes int64
+		if _, err := fmt.Sscan(rest, &kibibytes); err == nil {
+			peak = max(peak, kibibytes<<10)
+		}
+	}
+	return peak
+}
+
+func (c *contender) median() time.Duration {
+	sorted := slices.Sorted(slices.Values(c.times))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}

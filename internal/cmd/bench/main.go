@@ -1,0 +1,118 @@
+// Command bench times whole `plan` runs of many token blocks, beside any peers that it is given.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"runtime"
+	"slices"
+	"text/tabwriter"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+)
+
+const latency = 200 * time.Millisecond
+
+var (
+	providerPath  = flag.String("provider", "", "path of terraform-provider-authtoken")
+	restfulPath   = flag.String("restful", "", "path of magodo/restful's binary, if any")
+	terracurlPath = flag.String("terracurl", "", "path of devops-rob/terracurl's binary, if any")
+	rounds        = flag.Int("rounds", 5, "timed runs of each contender; three times as many at 1 block")
+	writtenOut    = flag.Bool("written-out", false, "write each block out, instead of using count")
+)
+
+func main() {
+	flag.Parse()
+	log.SetFlags(0)
+	if err := run(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run() error {
+	rig, err := harness.NewRig()
+	if err != nil {
+		return err
+	}
+	defer rig.Close()
+	for source, path := range map[string]string{authtoken: *providerPath, restful: *restfulPath, terracurl: *terracurlPath} {
+		if path == "" {
+			continue
+		}
+		if err := rig.AddProvider(source, path); err != nil {
+			return err
+		}
+	}
+	server := simulator.OAuth2(simulator.Options{Latency: latency})
+	defer server.Close()
+
+	fmt.Printf("%s, %s/%s, %d cores, %s latency\n", rig.CLI.Version, runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), latency)
+	distinct := map[int]time.Duration{}
+	for _, blocks := range []int{1, 100, 1000} {
+		field := contenders(server.URL, blocks)
+		if err := race(rig, server, field, blocks); err != nil {
+			return err
+		}
+		for _, c := range field {
+			if c.name == distinctName {
+				distinct[blocks] = c.median()
+			}
+		}
+		if err := printTable(field, blocks); err != nil {
+			return err
+		}
+	}
+	fmt.Printf("\n1,000 distinct credentials take %.1f times as long as 100.\n", distinct[1000].Seconds()/distinct[100].Seconds())
+	return nil
+}
+
+// race gives each contender an untimed run, then times them in turn, so that all meet the same noise.
+func race(rig *harness.Rig, server *simulator.Server, field []*contender, blocks int) error {
+	for _, c := range field {
+		if err := c.warmUp(rig, blocks); err != nil {
+			return err
+		}
+	}
+	n := max(1, *rounds)
+	if blocks == 1 {
+		n *= 3
+	}
+	for range n {
+		for _, c := range field {
+			before, began := server.Stats().Logins, time.Now()
+			if err := c.plan(); err != nil {
+				return err
+			}
+			c.times = append(c.times, time.Since(began))
+			c.requests = server.Stats().Logins - before
+		}
+	}
+	return nil
+}
+
+func printTable(field []*contender, blocks int) error {
+	var peers []time.Duration
+	for _, c := range field {
+		if c.source == restful || c.source == terracurl {
+			peers = append(peers, c.median())
+		}
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "\n%d block(s)\tmedian\trange\tof fastest peer\ttoken requests\tprovider's peak\n", blocks)
+	for _, c := range field {
+		ratio, memory := "-", "-"
+		if len(peers) > 0 {
+			ratio = fmt.Sprintf("%.3f", c.median().Seconds()/slices.Min(peers).Seconds())
+		}
+		if c.peakBytes > 0 {
+			memory = fmt.Sprintf("%.0f MB", float64(c.peakBytes)/1e6)
+		}
+		fmt.Fprintf(table, "%s\t%.3f s\t%.2f-%.2f\t%s\t%d\t%s\n", c.name, c.median().Seconds(),
+			slices.Min(c.times).Seconds(), slices.Max(c.times).Seconds(), ratio, c.requests, memory)
+	}
+	return table.Flush()
+}

@@ -1,0 +1,117 @@
+package provider
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+)
+
+// realConsumers is a folder with terraform-provider-restapi and terraform-provider-restful. Without
+// it, the examples that use them are validated against stand-ins and not applied.
+var realConsumers = os.Getenv("REAL_CONSUMERS")
+
+func addConsumers() error {
+	for _, source := range []string{"Mastercard/restapi", "magodo/restful"} {
+		binary := rig.Binary("consumer")
+		if realConsumers != "" {
+			binary = filepath.Join(realConsumers, "terraform-provider-"+filepath.Base(source))
+		}
+		if err := rig.AddProvider(source, binary); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// example loads a folder of examples/ and sets its variables from the simulator of its vendor.
+func example(t *testing.T, name, vendor string) (*project, *simulator.Server) {
+	p := newProject(t, simulator.Options{})
+	if vendor == "custom" {
+		p.fleet[vendor] = simulator.Recipes(simulator.Options{})
+	}
+	server := p.fleet[vendor]
+	for name, value := range server.Arguments {
+		p.setenv("TF_VAR_"+name, value)
+	}
+	p.setenv("TF_VAR_fingerprint", p.fleet["pbx"].Fingerprint())
+	// Should a real host be left in, the call goes to a closed port. Loopback is never proxied.
+	p.setenv("HTTPS_PROXY", "http://"+testkit.ClosedAddress())
+	testkit.OK(t, os.CopyFS(p.Directory, os.DirFS(filepath.Join("../../examples", name))))
+	return p, server
+}
+
+func TestExamples(t *testing.T) {
+	for _, pattern := range []string{"provider", "health-check", "*/*"} {
+		for _, setup := range testkit.Must(filepath.Glob("../../examples/" + pattern + "/setup.tf")) {
+			name := filepath.ToSlash(testkit.Must(filepath.Rel("../../examples", filepath.Dir(setup))))
+			vendor := "custom"
+			for simulated := range simulator.Vendors {
+				if strings.Contains(name, simulated) {
+					vendor = simulated
+				}
+			}
+			t.Run(name, func(t *testing.T) {
+				p, server := example(t, name, cmp.Or(map[string]string{"provider": "pbx", "health-check": "pbx"}[name], vendor))
+				p.run("validate")
+				if !strings.Contains(p.read("setup.tf"), "rest") {
+					testkit.Equal(t, "warnings besides that of the overrides", strings.Count(p.run(apply), "Warning:") <= 1, true)
+					testkit.Equal(t, "a token was asked for", server.Stats().Logins > 0, true)
+				} else if realConsumers != "" {
+					createUpdateDestroy(p, server)
+				}
+			})
+		}
+	}
+}
+
+func createUpdateDestroy(p *project, server *simulator.Server) {
+	testkit.Contains(p, p.run(apply), "1 added")
+	testkit.Contains(p, p.run(apply+" -var item_name=renamed"), "1 changed")
+	testkit.Contains(p, p.run("plan -out=saved.tfplan -var item_name=renamed"), "No changes")
+	testkit.Equal(p, "items", server.Items(), 1)
+	testkit.Contains(p, p.run("destroy -auto-approve"), "1 destroyed")
+	testkit.Equal(p, "items and refusals", server.Items()+server.Stats().Refused, 0)
+	if strings.Contains(p.Name(), "relay/pbx") {
+		testkit.Equal(p, "slots", server.Stats().Live, 0)
+	}
+}
+
+func TestExamplesAreFormatted(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	p.run("fmt -check -diff -recursive " + testkit.Must(filepath.Abs("../../examples")))
+}
+
+func TestRecipesGetTokensThatTheirAPIsAccept(t *testing.T) {
+	for name, c := range map[string]struct{ vendor, api, refusal string }{
+		"feishu":      {"custom", "/open-apis", "(code = 10014, HTTP 200): app secret invalid"},
+		"wecom":       {"custom", "/cgi-bin", "(errcode = 40001, HTTP 200): invalid credential"},
+		"dingtalk":    {"custom", "/v1.0", "(HTTP 400): invalid client id or secret"},
+		"github-app":  {"custom", "/repos", "(HTTP 401): A JSON web token"},
+		"enos-signed": {"enos", "/integration", "appKey does not exist"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p, server := example(t, "recipes/"+name, c.vendor)
+			testkit.OK(t, p.Write("setup.tf", strings.Replace(p.read("setup.tf"), "authtoken = {", "consumer = { source = \"authtoken/consumer\" }\nauthtoken = {", 1)))
+			testkit.OK(t, p.Write("consumer.tf", consumer("api", `base_url = "`+server.URL+c.api+`"
+  headers = ephemeral.authtoken_custom.main.headers
+  query   = ephemeral.authtoken_custom.main.query`, "")))
+			p.run(apply)
+			testkit.Equal(t, "items", server.Items(), 1)
+			testkit.Equal(t, "revoked", server.Stats().Live == 0, name == "github-app")
+			p.setenv("TF_VAR_app_id", "unknown")
+			p.setenv("TF_VAR_app_key", "unknown")
+			p.fails("plan", c.refusal)
+		})
+	}
+}
+
+func TestTheHealthCheckWarnsOfAWrongSecret(t *testing.T) {
+	p, _ := example(t, "health-check", "pbx")
+	p.setSecret("AUTHTOKEN_PBX_CLIENT_SECRET", "a wrong secret")
+	testkit.Contains(t, p.run("plan"), "Warning: No token for authtoken_pbx", "code -1")
+}

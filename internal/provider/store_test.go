@@ -1,0 +1,161 @@
+package provider
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+)
+
+func (p *project) storeInFolder() string {
+	p.setenv("AUTHTOKEN_STORE_DIRECTORY", p.Path("store"))
+	p.setenv("AUTHTOKEN_STORE_ENCRYPTION_KEY", storeKey)
+	return p.Path("store")
+}
+
+func TestOneCodeServesPlanApplyAndARunAfterExpiry(t *testing.T) {
+	p := newProject(t, simulator.Options{Lifetime: 6 * time.Second})
+	server := p.fleet["babelbird"]
+	p.configure(p.direct("babelbird", "", ""))
+	p.run("plan -out=saved.tfplan")
+	p.run("apply saved.tfplan")
+	testkit.Eventually(t, "the token has expired", func() bool { return server.Stats().Live == 0 })
+	refreshes := server.Stats().Refreshes
+	p.run("destroy -auto-approve")
+	if stats := server.Stats(); stats.Logins != 1 || stats.Refreshes == refreshes || stats.Respent+stats.Refused+server.Items() > 0 {
+		t.Errorf("the server saw %+v", stats)
+	}
+}
+
+func TestASpentCodeOrDeadChainSaysHowToGetANewCode(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	p.configure(ephemeralBlock("babelbird", `min_ttl = "2h"`))
+	testkit.Contains(t, p.run("plan"), "does not meet min_ttl")
+	p.fleet["babelbird"].KillRefreshTokens()
+	p.fails("plan", "invalid_grant", "refresh token is spent, expired or revoked", "/api/authorize.do?client_id=")
+	testkit.Equal(t, "code exchanges", p.fleet["babelbird"].Stats().Logins, 1)
+	p.storeInFolder() // An empty one.
+	p.fails("plan", "invalid_grant", "The code is spent", "/api/authorize.do?client_id=")
+}
+
+func TestReuseAcrossRunsOnEveryVendor(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	requests := func(want map[string]int) {
+		t.Helper()
+		for vendor, server := range p.fleet {
+			testkit.Equal(t, vendor+" logins", server.Stats().Logins, max(1, want[vendor]))
+		}
+	}
+	p.configure(p.forEachVendor(func(vendor string) string { return p.direct(vendor, "reuse_across_runs = true", "") })...)
+	p.run(apply)
+	p.run("plan")
+	requests(nil)
+	testkit.Equal(t, "revokes", p.fleet["pbx"].Stats().Revokes, 0)
+
+	p.fleet["vbot"].KillRefreshTokens()
+	p.configure(p.forEachVendor(func(vendor string) string { return p.direct(vendor, "reuse_across_runs = true\nmin_ttl = \"24h\"", "") })...)
+	p.run("plan")
+	requests(map[string]int{"pokeya": 2, "oauth2": 2, "vbot": 2})
+	for _, vendor := range []string{"enos", "pbx", "vbot", "babelbird"} {
+		testkit.Equal(t, vendor+" refreshes", p.fleet[vendor].Stats().Refreshes, 1)
+	}
+
+	p.setSecret("AUTHTOKEN_VBOT_PASSWORD", "a wrong password")
+	p.fails("plan", "invalid_grant")
+}
+
+func TestStoreFaultsComeBeforeAnySpend(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	server := p.fleet["babelbird"]
+	p.configure(ephemeralBlock("babelbird", `min_ttl = "2h"`))
+
+	p.setenv("AUTHTOKEN_STORE_DIRECTORY", filepath.Join(p.Path("main.tf"), "below a file"))
+	p.fails("plan", "token store cannot", "store.directory")
+	p.storeInFolder()
+	p.setenv("AUTHTOKEN_STORE_DIRECTORY", "")
+	p.setenv("AUTHTOKEN_STORE_REDIS_URL", "redis://:redis%20password+%2F&=%25:%C3%A9@"+testkit.ClosedAddress())
+	p.fails("plan", "token store cannot read Redis key", "refused")
+	testkit.Equal(t, "code exchanges", server.Stats().Logins, 0)
+
+	p.setenv("AUTHTOKEN_STORE_REDIS_URL", "")
+	directory := p.storeInFolder()
+	p.run("plan")
+	entry := entryFile(directory)
+	good := string(testkit.Must(os.ReadFile(entry)))
+
+	p.setenv("AUTHTOKEN_STORE_ENCRYPTION_KEY", strings.ToUpper(storeKey))
+	p.fails("plan", "encryption key is wrong")
+	p.storeInFolder()
+	for content, want := range map[string]string{good[:50]: "is damaged", strings.Replace(good, "\x01", "\x02", 1): "Upgrade the provider"} {
+		testkit.WriteFile(t, entry, content)
+		p.fails("plan", want)
+		testkit.Equal(t, "the entry", string(testkit.Must(os.ReadFile(entry))), content)
+	}
+	testkit.WriteFile(t, entry, good)
+	unblock := blockWrites(t, entry+".probe")
+	p.fails("plan", "cannot write", "Nothing was sent to the vendor")
+	testkit.Equal(t, "refreshes", server.Stats().Refreshes, 0)
+
+	unblock()
+	p.run("plan")
+	testkit.Equal(t, "the server's view", server.Stats(), simulator.Stats{Logins: 1, Refreshes: 1, Live: 2})
+}
+
+// entryFile returns the path of a store's only entry, which its lock gives away before it exists.
+func entryFile(directory string) string {
+	return strings.TrimSuffix(testkit.Must(filepath.Glob(filepath.Join(directory, strings.Repeat("?", 40)+".lock")))[0], ".lock")
+}
+
+// blockWrites puts a folder where the file's draft must go, which stops even root.
+func blockWrites(t *testing.T, file string) (unblock func()) {
+	testkit.OK(t, os.MkdirAll(filepath.Join(file+".draft", "in the way"), 0o700))
+	return func() { testkit.OK(t, os.RemoveAll(file+".draft")) }
+}
+
+func TestAWriteThatFailsAfterTheSpendIsRescued(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	server, directory, blocked := p.fleet["babelbird"], p.storeInFolder(), make(chan func(), 1)
+	server.Inject(simulator.Fault{Kind: simulator.Late, Times: 1, Before: func() { blocked <- blockWrites(t, entryFile(directory)) }})
+	p.configure(p.direct("babelbird", `http = { timeout = "3s" }`, ""))
+	testkit.Contains(t, p.run("plan"), "saved outside the store", "next run on this machine")
+	(<-blocked)()
+	p.run(apply)
+	testkit.Equal(t, "the server's view", server.Stats(), simulator.Stats{Logins: 1, Accepted: 1, Live: 1})
+}
+
+func TestSixteenRunnersShareOneRotatingRefreshToken(t *testing.T) {
+	for _, backend := range []string{"folder", "redis"} {
+		t.Run(backend, func(t *testing.T) {
+			server := testkit.Simulate(t, simulator.VBot, simulator.Options{})
+			variable, location := "AUTHTOKEN_STORE_DIRECTORY", t.TempDir()
+			if backend == "redis" {
+				variable, location = "AUTHTOKEN_STORE_REDIS_URL", testkit.StartRedis(t, false).URL
+			}
+			delete(server.Arguments, "username")
+			delete(server.Arguments, "password")
+			server.Arguments["initial_refresh_token"] = server.NewRefreshToken()
+			var runners sync.WaitGroup
+			for range 16 {
+				p := projectOn(t, simulator.Fleet{"vbot": server})
+				p.setenv(variable, location)
+				p.setenv("AUTHTOKEN_STORE_ENCRYPTION_KEY", storeKey)
+				// No token meets this, so every phase of every runner wants to move the chain on.
+				p.configure(p.direct("vbot", "min_ttl = \"1h\"\nhttp = { timeout = \"2m\" }", ""))
+				runners.Go(func() {
+					if _, err := p.try(apply); err != nil {
+						t.Error(err)
+					}
+				})
+			}
+			runners.Wait()
+			if stats := server.Stats(); stats.Respent > 0 || stats.Refreshes < 2 || server.Items() != 16 {
+				t.Errorf("the server has %d items and saw %+v", server.Items(), stats)
+			}
+		})
+	}
+}

@@ -1,0 +1,349 @@
+package relay_test
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"context"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+const mebibyte = 1 << 20
+
+// fixture is a relay with real tokens from a simulator.
+type fixture struct {
+	*relay.Relay
+	vendor *simulator.Server
+	lease  *broker.Lease
+}
+
+// start relays to upstream, or to the simulator's own API when that is empty.
+func start(t testing.TB, vendor string, options simulator.Options, upstream string) fixture {
+	server := testkit.Simulate(t, simulator.Vendors[vendor], options)
+	a, httpOptions := server.Arguments, testkit.HTTPOptions()
+	if options.TLS {
+		httpOptions.Fingerprint = server.Fingerprint()
+	}
+	client := testkit.Must(transport.NewNetwork(httpOptions)).NewClient()
+	adapter := map[string]token.Adapter{
+		"enos": vendors.EnOS{Client: client, BaseURL: a["base_url"], AppKey: a["app_key"], AppSecret: a["app_secret"]},
+		"pbx":  vendors.PBX{Client: client, BaseURL: a["base_url"], APIPath: vendors.PBXDefaultAPIPath, ClientID: a["client_id"], ClientSecret: a["client_secret"]},
+		"vbot": vendors.VBot{Client: client, BaseURL: a["base_url"], Username: a["username"], Password: a["password"]},
+	}[vendor]
+	if upstream == "" {
+		upstream = a["base_url"] + map[string]string{"pbx": "/openapi/v1.0"}[vendor]
+	}
+	lease := testkit.Must(broker.New().Open(t.Context(), broker.Account{Adapter: adapter, Revoke: true, Timeout: time.Minute}, broker.Terms{Relayed: true}))
+	started := testkit.Must(relay.Start(t.Context(), relay.Config{Upstream: testkit.Must(url.Parse(upstream)), Adapter: adapter, Client: client, Tokens: lease}))
+	t.Cleanup(started.Close)
+	return fixture{started, server, lease}
+}
+
+func serve(t testing.TB, handler http.HandlerFunc) string {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+var caller = &http.Transport{MaxIdleConnsPerHost: 64, DisableCompression: true}
+
+type answer struct {
+	status int
+	body   string
+	header http.Header
+}
+
+func (f fixture) call(method, path, contentType string, body io.Reader) answer {
+	request := testkit.Must(http.NewRequest(method, f.URL()+path, body))
+	request.Header.Set("Content-Type", contentType)
+	response := testkit.Must(caller.RoundTrip(request))
+	defer response.Body.Close()
+	return answer{response.StatusCode, string(testkit.Must(io.ReadAll(response.Body))), response.Header}
+}
+
+func (f fixture) get(path string) answer { return f.call(http.MethodGet, path, "", nil) }
+
+// raw sends a request exactly as written. SECRET and HOST stand for the relay's own.
+func (f fixture) raw(t *testing.T, head string) int {
+	u := testkit.Must(url.Parse(f.URL()))
+	connection := testkit.Must(net.Dial("tcp", u.Host))
+	defer connection.Close()
+	testkit.Must(io.WriteString(connection, strings.NewReplacer("/SECRET", u.Path, "HOST", u.Host, "\n", "\r\n").Replace(head+"\n\n")))
+	response, err := http.ReadResponse(bufio.NewReader(connection), nil)
+	testkit.OK(t, err)
+	return response.StatusCode
+}
+
+// unsized hides a body's length, so that it goes in chunks.
+func unsized(body io.Reader) io.Reader { return struct{ io.Reader }{body} }
+
+func TestItLetsNoOneElseIn(t *testing.T) {
+	var calls atomic.Int32
+	other := strings.TrimPrefix(serve(t, func(http.ResponseWriter, *http.Request) { calls.Add(1) }), "http://")
+	f := start(t, "vbot", simulator.Options{}, "http://"+other+"/base")
+	for head, want := range map[string]int{
+		"GET / HTTP/1.1\nHost: HOST":                             404,
+		"GET /AAAAAAAAAAAAAAAAAAAAAAAAAA/x HTTP/1.1\nHost: HOST": 404,
+		"GET /SECRETx HTTP/1.1\nHost: HOST":                      404,
+		"GET /SECRET@" + other + "/ HTTP/1.1\nHost: HOST":        404,
+		"GET /SECRET/x HTTP/1.1\nHost: " + other:                 404,
+		"GET http://" + other + "/SECRET/x HTTP/1.1\nHost: HOST": 404,
+		"GET http://HOST/SECRET/x HTTP/1.1\nHost: HOST":          404,
+		"CONNECT " + other + " HTTP/1.1\nHost: HOST":             404,
+		"CONNECT /SECRET/x HTTP/1.1\nHost: HOST":                 404,
+		"OPTIONS * HTTP/1.1\nHost: HOST":                         404,
+		"TRACE /SECRET/x HTTP/1.1\nHost: HOST":                   405,
+		"GET /SECRET/../x HTTP/1.1\nHost: HOST":                  400,
+		"GET /SECRET/a/%2E%2e%2f%2e./x HTTP/1.1\nHost: HOST":     400,
+		"GET /SECRET/%252e%252e/x HTTP/1.1\nHost: HOST":          400,
+		"GET /SECRET/..;a=b/x HTTP/1.1\nHost: HOST":              400,
+		"GET /SECRET/..%5Cx HTTP/1.1\nHost: HOST":                400,
+	} {
+		testkit.Equal(t, head, f.raw(t, head), want)
+	}
+	testkit.Equal(t, "upstream calls", calls.Load(), 0)
+	f.Close()
+	_, err := net.Dial("tcp", testkit.Must(url.Parse(f.URL())).Host)
+	testkit.Fails(t, err, "refused")
+}
+
+func TestRequestsAndRepliesPassUnchangedButForCredentials(t *testing.T) {
+	seen := make(chan *http.Request, 1)
+	upstream := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		seen <- r
+		body := testkit.Must(io.ReadAll(r.Body))
+		w.WriteHeader(http.StatusTeapot)
+		_, _ = w.Write(body)
+	})
+	f := start(t, "pbx", simulator.Options{}, upstream+"/base/")
+	own := "access_token=" + url.QueryEscape(f.lease.Token.Access)
+	for target, want := range map[string]string{
+		"":                                 "/base?" + own,
+		"//a%2Fb/..c/é|?z=1;y&a=%zz&a=+&&": "/base//a%2Fb/..c/%C3%A9%7C?z=1;y&a=%zz&a=+&&&" + own,
+		"/x?access%5Ftoken=mine&b=2":       "/base/x?b=2&" + own,
+	} {
+		f.raw(t, "GET /SECRET"+target+" HTTP/1.1\nHost: HOST\nAuthorization: Basic bWluZQ==\nProxy-Authorization: x\nReferer: /SECRET\nX-Own: 1")
+		r := <-seen
+		testkit.Equal(t, "target", r.RequestURI, want)
+		testkit.Equal(t, "headers", fmt.Sprint(r.Header), "map[User-Agent:[test] X-Own:[1]]")
+	}
+	for _, body := range []string{"\x00\xff binary", `{"errcode":0} and more`, strings.Repeat("large", mebibyte)} {
+		got := f.call(http.MethodPatch, "/x", "", unsized(strings.NewReader(body)))
+		testkit.Equal(t, "method", (<-seen).Method, http.MethodPatch)
+		testkit.Equal(t, "status", got.status, http.StatusTeapot)
+		testkit.Equal(t, "the body is unchanged", got.body == body, true)
+	}
+}
+
+func TestBodiesStream(t *testing.T) {
+	// Each side goes on only once the other has its first part.
+	gotRequestPart, gotReplyPart := make(chan struct{}), make(chan struct{})
+	f := start(t, "pbx", simulator.Options{}, serve(t, func(w http.ResponseWriter, r *http.Request) {
+		testkit.Must(io.ReadFull(r.Body, make([]byte, 5)))
+		close(gotRequestPart)
+		testkit.Must(io.ReadAll(r.Body))
+		_, _ = io.WriteString(w, "{}\n")
+		_ = http.NewResponseController(w).Flush()
+		<-gotReplyPart
+		_, _ = io.WriteString(w, "rest")
+	}))
+	reader, writer := io.Pipe()
+	go func() {
+		_, _ = io.WriteString(writer, "first")
+		<-gotRequestPart
+		_ = writer.Close()
+	}()
+	response := testkit.Must(caller.RoundTrip(testkit.Must(http.NewRequest(http.MethodPost, f.URL(), reader))))
+	defer response.Body.Close()
+	testkit.Must(io.ReadFull(response.Body, make([]byte, 3)))
+	close(gotReplyPart)
+	testkit.Equal(t, "rest", string(testkit.Must(io.ReadAll(response.Body))), "rest")
+}
+
+func TestLinksPointAtTheRelayAndHoldNoToken(t *testing.T) {
+	upstream := serve(t, func(w http.ResponseWriter, r *http.Request) {
+		target := strings.NewReplacer("HOST", r.Host, "TOKEN", url.QueryEscape(r.FormValue("access_token"))).Replace(r.FormValue("to"))
+		w.Header().Set("Location", target)
+		w.Header().Set("Link", "<"+target+`>; title="<a>", <`+target+">; rel=next")
+		w.WriteHeader(http.StatusFound)
+	})
+	f := start(t, "pbx", simulator.Options{}, upstream+"/base")
+	for to, want := range map[string]string{
+		"http://HOST/base/a%2Fb?page=2&access_token=TOKEN#end": f.URL() + "/a%2Fb?page=2#end",
+		"/base?access_token=older":                             f.URL(),
+		"next?token=TOKEN":                                     f.URL() + "/dir/next",
+		"?page=3":                                              f.URL() + "/dir/x?page=3",
+		"/basement?access_token=TOKEN":                         upstream + "/basement",
+		"https://files.example.com/f?access_token=theirs":      "https://files.example.com/f?access_token=theirs",
+		"https://login.example.com/?back=/x%3Ft%3DTOKEN":       "https://login.example.com/?back=/x%3Ft%3D",
+	} {
+		got := f.get("/dir/x?to=" + url.QueryEscape(to))
+		testkit.Equal(t, to, got.header.Get("Location"), want)
+		testkit.Equal(t, "Link", got.header.Get("Link"), "<"+want+`>; title="<a>", <`+want+">; rel=next")
+	}
+}
+
+func TestEnOSCallsAreSigned(t *testing.T) {
+	f := start(t, "enos", simulator.Options{}, "")
+	f.get("/assets?k3=a+b&K1=%E6%8F%8F&k2=1&k2=2&flag")
+	f.call(http.MethodPost, "/items?z=1", "application/json; charset=utf-8", unsized(strings.NewReader("{\n \"desc\": \"描述\"}")))
+	f.call(http.MethodPost, "/assets", "application/json", strings.NewReader(strings.Repeat(" ", 16*mebibyte)))
+	f.call(http.MethodPost, "/upload", "application/octet-stream", bytes.NewReader(make([]byte, 17*mebibyte)))
+	f.raw(t, "GET /SECRET/assets HTTP/1.1\nHost: HOST\napim-accesstoken: mine\napim-signature: mine\napim-timestamp: 1")
+	testkit.Equal(t, "signed", f.vendor.Stats().Signed, 5)
+
+	tooLarge := strings.NewReader(strings.Repeat(" ", 16*mebibyte+1))
+	testkit.Equal(t, "in chunks", f.call(http.MethodPost, "/assets", "application/json", unsized(tooLarge)).status, http.StatusRequestEntityTooLarge)
+	testkit.Equal(t, "with a length", f.raw(t, "POST /SECRET/assets HTTP/1.1\nHost: HOST\nContent-Type: application/json\nContent-Length: 16777217"), http.StatusRequestEntityTooLarge)
+	testkit.Equal(t, "refused upstream", f.vendor.Stats().Refused, 0)
+}
+
+func eachVendor(t *testing.T, options simulator.Options, test func(*testing.T, fixture)) {
+	for _, vendor := range []string{"enos", "pbx", "vbot"} {
+		t.Run(vendor, func(t *testing.T) {
+			t.Parallel()
+			own := options
+			own.TLS = vendor == "pbx"
+			test(t, start(t, vendor, own, ""))
+		})
+	}
+}
+
+func TestARefusedTokenIsReplacedOnceAndTheRequestReplayed(t *testing.T) {
+	eachVendor(t, simulator.Options{}, func(t *testing.T, f fixture) {
+		for round := 1; round <= 3; round++ {
+			f.vendor.KillAccessTokens()
+			var group sync.WaitGroup
+			for range 16 {
+				group.Go(func() {
+					testkit.Contains(t, f.call(http.MethodPost, "/items", "application/json", unsized(strings.NewReader(`{"name":"kept"}`))).body, `"name":"kept"`)
+				})
+			}
+			group.Wait()
+			testkit.Equal(t, "refreshes", f.vendor.Stats().Refreshes, round)
+			testkit.Equal(t, "items", f.vendor.Items(), 16*round)
+		}
+	})
+}
+
+func TestARefusalIsSeenThroughGzipAndAByteOrderMark(t *testing.T) {
+	var packed bytes.Buffer
+	packer := gzip.NewWriter(&packed)
+	testkit.Must(io.WriteString(packer, "\ufeff"+`{"errcode":10004}`))
+	testkit.OK(t, packer.Close())
+	f := start(t, "pbx", simulator.Options{}, "")
+	f.vendor.Inject(simulator.Fault{Path: "/ping", Times: 1, Body: packed.String()})
+	testkit.Contains(t, f.get("/ping").body, "SUCCESS")
+}
+
+func TestNothingElseIsReplayed(t *testing.T) {
+	f := start(t, "vbot", simulator.Options{}, "")
+	for _, status := range []int{403, 429, 500, 503} {
+		f.vendor.Inject(simulator.Fault{Path: "/items", Times: 1, Status: status})
+		testkit.Equal(t, "status", f.call(http.MethodPost, "/items", "", strings.NewReader("{}")).status, status)
+	}
+	f.vendor.Inject(simulator.Fault{Kind: simulator.Reset, Path: "/items", Times: 1})
+	testkit.Equal(t, "after a reset", f.call(http.MethodPost, "/items", "", strings.NewReader("{}")).status, http.StatusBadGateway)
+
+	f.vendor.KillAccessTokens()
+	large := unsized(bytes.NewReader(make([]byte, 17*mebibyte)))
+	testkit.Equal(t, "a body too large to keep", f.call(http.MethodPost, "/upload", "", large).status, http.StatusUnauthorized)
+	testkit.Equal(t, "accepted", f.vendor.Stats().Accepted, 0)
+	f.get("/ping")
+	testkit.Equal(t, "refused, since the next request has a new token", f.vendor.Stats().Refused, 1)
+}
+
+func TestARouteThatRefusesEveryTokenCausesNoStorm(t *testing.T) {
+	eachVendor(t, simulator.Options{}, func(t *testing.T, f fixture) {
+		var group sync.WaitGroup
+		for range 32 {
+			group.Go(func() {
+				for range 5 {
+					f.get("/forbidden")
+				}
+			})
+		}
+		group.Wait()
+		testkit.Equal(t, "refreshes", f.vendor.Stats().Refreshes, 1)
+
+		f.vendor.KillAccessTokens()
+		testkit.Contains(t, f.get("/ping").body, "SUCCESS")
+		for i := range 100 {
+			f.get(fmt.Sprint("/forbidden/", i))
+		}
+		if stats := f.vendor.Stats(); stats.Refreshes > 6 || stats.Logins > 2 {
+			t.Errorf("a hundred such routes caused %+v", stats)
+		}
+	})
+}
+
+func TestRefusedPBXTokensGiveTheirSlotsBack(t *testing.T) {
+	f := start(t, "pbx", simulator.Options{}, "")
+	for range 12 {
+		f.vendor.Inject(simulator.Fault{Path: "/ping", Times: 1, Body: `{"errcode":10004}`})
+		testkit.Contains(t, f.get("/ping").body, "SUCCESS")
+		testkit.Equal(t, "slots", f.vendor.Stats().Live, 1)
+	}
+	f.lease.Close(t.Context())
+	testkit.Equal(t, "slots at the end", f.vendor.Stats().Live, 0)
+}
+
+func TestItsOwnFailuresAre502sWithNoSecret(t *testing.T) {
+	unreachable := start(t, "pbx", simulator.Options{}, "http://"+testkit.ClosedAddress())
+	noToken := start(t, "pbx", simulator.Options{}, "")
+	noToken.vendor.KillAccessTokens()
+	noToken.vendor.Inject(simulator.Fault{Kind: simulator.Echo, Path: "refresh_token"}, simulator.Fault{Kind: simulator.HTML, Path: "get_token"})
+	for want, f := range map[string]fixture{"connection to the server failed": unreachable, "an HTML page": noToken} {
+		got := f.get("/ping")
+		testkit.Equal(t, "status", got.status, http.StatusBadGateway)
+		testkit.Contains(t, got.body, "authtoken relay", want)
+		testkit.Lacks(t, got.body, f.lease.Token.Access[:20], f.lease.Token.Refresh[:20], f.URL())
+	}
+}
+
+func TestManyCallersAcrossExpiriesCauseOneRefreshForEachToken(t *testing.T) {
+	const lifetime, expiries = 3 * time.Second, 3
+	for _, killsOld := range []bool{false, true} {
+		t.Run(fmt.Sprint("refresh kills the old token: ", killsOld), func(t *testing.T) {
+			t.Parallel()
+			f := start(t, "pbx", simulator.Options{Lifetime: lifetime, RefreshKillsOldToken: killsOld}, "")
+			began := time.Now()
+			ctx, cancel := context.WithTimeout(t.Context(), expiries*lifetime)
+			defer cancel()
+			var group sync.WaitGroup
+			for range 64 {
+				group.Go(func() {
+					for ; ctx.Err() == nil; time.Sleep(50 * time.Millisecond) {
+						testkit.Contains(t, f.get("/ping").body, "SUCCESS")
+					}
+				})
+			}
+			group.Wait()
+			// A token is due after three quarters of its life, so a second refresh of any would pass the bound.
+			stats, tokensDue := f.vendor.Stats(), int(time.Since(began)/(lifetime*3/4))
+			if stats.Logins != 1 || stats.Respent > 0 || stats.Refreshes < expiries-1 || stats.Refreshes > tokensDue {
+				t.Errorf("%d tokens fell due, and the server saw %+v", tokensDue, stats)
+			}
+			f.lease.Close(t.Context())
+			testkit.Equal(t, "slots", f.vendor.Stats().Live, 0)
+		})
+	}
+}

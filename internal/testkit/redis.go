@@ -1,0 +1,88 @@
+package testkit
+
+import (
+	"crypto/tls"
+	"net"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/alicebob/miniredis/v2"
+)
+
+// RedisPassword guards each test server.
+const RedisPassword = "redis password+/&=%:é"
+
+// Redis is a server on loopback that lasts as long as its test.
+type Redis struct {
+	URL string
+	// CertificatePEM is set for a TLS server.
+	CertificatePEM string
+	// Real is false for miniredis, which has no memory limit to reach.
+	Real bool
+}
+
+// StartRedis starts redis-server or, where there is none and REQUIRE_REDIS_SERVER is unset, miniredis.
+func StartRedis(t testing.TB, withTLS bool) Redis {
+	t.Helper()
+	var server Redis
+	var keyPEM string
+	scheme, address := "redis", ClosedAddress()
+	if withTLS {
+		scheme = "rediss"
+		server.CertificatePEM, keyPEM = SelfSigned("redis")
+	}
+	binary, err := exec.LookPath("redis-server")
+	if server.Real = err == nil; server.Real {
+		startRealRedis(t, binary, address, server.CertificatePEM, keyPEM)
+	} else if os.Getenv("REQUIRE_REDIS_SERVER") != "" {
+		t.Fatal("REQUIRE_REDIS_SERVER is set, and redis-server is not on PATH")
+	} else {
+		startMiniredis(t, address, server.CertificatePEM, keyPEM)
+	}
+	server.URL = (&url.URL{Scheme: scheme, User: url.UserPassword("", RedisPassword), Host: address}).String()
+	return server
+}
+
+func startRealRedis(t testing.TB, binary, address, certificatePEM, keyPEM string) {
+	directory := t.TempDir()
+	host, port, _ := net.SplitHostPort(address)
+	arguments := []string{"--bind", host, "--port", port, "--dir", directory, "--save", "", "--requirepass", RedisPassword}
+	if certificatePEM != "" {
+		arguments = append(arguments, "--port", "0", "--tls-port", port, "--tls-auth-clients", "no",
+			"--tls-cert-file", WriteFile(t, filepath.Join(directory, "cert.pem"), certificatePEM),
+			"--tls-key-file", WriteFile(t, filepath.Join(directory, "key.pem"), keyPEM))
+	}
+	command := exec.Command(binary, arguments...)
+	OK(t, command.Start())
+	t.Cleanup(func() {
+		_ = command.Process.Kill()
+		_ = command.Wait()
+	})
+	Eventually(t, "redis-server listens", func() bool {
+		connection, err := net.Dial("tcp", address)
+		return err == nil && connection.Close() == nil
+	})
+}
+
+func startMiniredis(t testing.TB, address, certificatePEM, keyPEM string) {
+	server := miniredis.NewMiniRedis()
+	server.RequireAuth(RedisPassword)
+	if certificatePEM == "" {
+		OK(t, server.StartAddr(address))
+	} else {
+		pair := Must(tls.X509KeyPair([]byte(certificatePEM), []byte(keyPEM)))
+		OK(t, server.StartAddrTLS(address, &tls.Config{Certificates: []tls.Certificate{pair}}))
+	}
+	t.Cleanup(server.Close)
+	// Its keys age only when told to.
+	go func() {
+		const step = 20 * time.Millisecond
+		for ; t.Context().Err() == nil; time.Sleep(step) {
+			server.FastForward(step)
+		}
+	}()
+}

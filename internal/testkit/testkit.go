@@ -1,0 +1,157 @@
+// Package testkit holds the helpers that the tests of several packages share.
+package testkit
+
+import (
+	"crypto"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/pem"
+	"flag"
+	"net"
+	"os"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+// Must returns value. An error here is a broken test, so it panics.
+func Must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// OK ends the test on an error.
+func OK(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Equal fails the test unless got is want.
+func Equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s = %+v, want %+v", what, got, want)
+	}
+}
+
+// Contains fails the test unless text holds every phrase, however its lines were wrapped.
+func Contains(t testing.TB, text string, phrases ...string) {
+	t.Helper()
+	unwrapped := strings.Join(strings.Fields(text), " ")
+	for _, phrase := range phrases {
+		if !strings.Contains(unwrapped, phrase) {
+			t.Errorf("%q is missing from:\n%s", phrase, text)
+		}
+	}
+}
+
+// Lacks fails the test if text holds any of phrases.
+func Lacks(t testing.TB, text string, phrases ...string) {
+	t.Helper()
+	for _, phrase := range phrases {
+		if strings.Contains(text, phrase) {
+			t.Errorf("%q must not be in:\n%s", phrase, text)
+		}
+	}
+}
+
+// Fails ends the test unless err is an error, and checks that it holds every phrase.
+func Fails(t testing.TB, err error, phrases ...string) {
+	t.Helper()
+	if err == nil {
+		t.Fatalf("no error, want one with %q", phrases)
+	}
+	Contains(t, err.Error(), phrases...)
+}
+
+// Eventually waits for a condition. Its limit only keeps a broken test from hanging.
+func Eventually(t testing.TB, what string, holds func() bool) {
+	t.Helper()
+	for limit := time.Now().Add(time.Minute); !holds(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(limit) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
+
+// Check runs a property test from a fixed seed, unless -rapid.seed gives another.
+func Check(t *testing.T, property func(*rapid.T)) {
+	t.Helper()
+	if seed := flag.Lookup("rapid.seed").Value; seed.String() == "0" {
+		OK(t, seed.Set("1"))
+		OK(t, flag.Set("rapid.checks", "500"))
+	}
+	rapid.Check(t, property)
+}
+
+// Simulate starts a simulator for the length of a test.
+func Simulate(t testing.TB, start func(simulator.Options) *simulator.Server, options simulator.Options) *simulator.Server {
+	server := start(options)
+	t.Cleanup(server.Close)
+	return server
+}
+
+// HTTPOptions are the provider's defaults.
+func HTTPOptions() transport.Options {
+	return transport.Options{Timeout: 30 * time.Second, MaxRetries: 3, UserAgent: "test"}
+}
+
+// Client returns a client with the default options.
+func Client(secrets ...string) *transport.Client {
+	return Must(transport.NewNetwork(HTTPOptions())).NewClient(secrets...)
+}
+
+// ClosedAddress returns a loopback port that was just opened and closed again.
+func ClosedAddress() string {
+	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
+	defer listener.Close()
+	return listener.Addr().String()
+}
+
+// IsolateHome points every per-user folder into a fresh one, which it returns.
+func IsolateHome(t testing.TB) string {
+	home := t.TempDir()
+	for _, name := range []string{"HOME", "USERPROFILE", "AppData", "LocalAppData", "XDG_CONFIG_HOME", "XDG_STATE_HOME", "TMPDIR", "TMP"} {
+		t.Setenv(name, home)
+	}
+	return home
+}
+
+// WriteFile writes a private file and returns its path.
+func WriteFile(t testing.TB, path, content string) string {
+	t.Helper()
+	OK(t, os.WriteFile(path, []byte(content), 0o600))
+	return path
+}
+
+// PEM armours der.
+func PEM(label string, der []byte) string {
+	return string(pem.EncodeToMemory(&pem.Block{Type: label, Bytes: der}))
+}
+
+// KeyPEM writes a key as PKCS#8.
+func KeyPEM(key crypto.Signer) string {
+	return PEM("PRIVATE KEY", Must(x509.MarshalPKCS8PrivateKey(key)))
+}
+
+// SelfSigned returns a certificate for 127.0.0.1 and its key.
+func SelfSigned(commonName string) (certificatePEM, keyPEM string) {
+	key := Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: commonName}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
+	}
+	return PEM("CERTIFICATE", Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))), KeyPEM(key)
+}

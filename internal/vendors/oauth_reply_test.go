@@ -1,0 +1,129 @@
+package vendors
+
+import (
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+var sentAt = time.Unix(1_800_000_000, 0)
+
+func replyOf(status int, body string) transport.Reply {
+	return transport.NewReply(status, http.Header{}, []byte(body), sentAt)
+}
+
+func TestOAuthLifetimes(t *testing.T) {
+	for field, want := range map[string]time.Duration{
+		`"expires_in":3600`: time.Hour, `"expires_in":"3600"`: time.Hour, `"expires_in":3.6e3`: time.Hour, `"expires_in":0.5`: time.Second / 2,
+		`"expires":3600`: time.Hour, `"expires_on":"1800003600"`: time.Hour, `"expires_at":"2027-01-15T09:00:00Z"`: time.Hour,
+		`"expires_in":1800003600`: time.Hour, `"expires_in":1800003600000`: time.Hour,
+		`"expires_in":null`: 0, `"expires_in":""`: 0, `"expires_in":0`: 0, `"expires_in":-1`: 0, `"expires_in":"NaN"`: 0,
+		`"expires_in":2147483647`: 2147483647 * time.Second, `"expires_in":9223372036854775807`: 100 * 365 * 24 * time.Hour,
+	} {
+		got := testkit.Must(oauthReader{}.parse(replyOf(200, `{"access_token":"abc",`+field+`}`)))
+		testkit.Equal(t, field, got.Lifetime, want)
+		testkit.Equal(t, field+" is undated", got.ExpiresAt.IsZero(), want == 0)
+	}
+}
+
+func TestOAuthFields(t *testing.T) {
+	for body, want := range map[string]string{
+		`access_token=abc&token_type=bearer`:                              "abc|Bearer|old||true",
+		`access_token=a%2Bc&scope=repo%2Cgist&expires_in=5`:               "a+c|Bearer|old|repo gist|false",
+		`{"access_token":123,"refresh_token":"","error":null}`:            "123|Bearer|old||true",
+		`{"access_token":"abc","refresh_token":"new","scope":["a","b"]}`:  "abc|Bearer|new|a b|true",
+		`{"access_token":"abc","token_type":"N_A","error":"","scope":""}`: "abc|N_A|old||true",
+	} {
+		got := testkit.Must(oauthReader{}.refreshingWith("old").parse(replyOf(200, body)))
+		testkit.Equal(t, body, fmt.Sprintf("%s|%s|%s|%s|%t", got.Access, got.Type, got.Refresh, got.Extra[OAuthScope], got.ExpiresAt.IsZero()), want)
+		testkit.Equal(t, "header", (&OAuth2{}).Carry(got).Headers["Authorization"], "Bearer "+got.Access)
+	}
+}
+
+func TestOAuthErrors(t *testing.T) {
+	for _, c := range []struct {
+		status     int
+		body, want string
+		kind       token.Kind
+	}{
+		{200, `{"error":"invalid_scope"}`, "invalid_scope, HTTP 200", token.Failed},
+		{200, `error=bad_verification_code&error_description=too+old`, "(bad_verification_code, HTTP 200): too old", token.Rejected},
+		{400, `{"error":{"type":"OAuthException","code":101,"message":"bad app"}}`, "(101, HTTP 400): bad app", token.Rejected},
+		{400, `{"errorCode":"invalid_client","errorSummary":"unknown"}`, "rejected the client", token.Rejected},
+		{401, `{"errors":[{"errorType":"invalid_client","message":"no"}]}`, "rejected the client", token.Rejected},
+		{401, ``, "empty reply", token.Rejected},
+		{404, `{"message":"Not Found"}`, "Check that the URL", token.Failed},
+		{500, `{"error":"server_error"}`, "server's side", token.Failed},
+		{200, `{"code":0,"data":{"access_token":"hunter2"}}`, "keys are code, data.access_token", token.Failed},
+	} {
+		_, err := oauthReader{}.parse(replyOf(c.status, c.body))
+		testkit.Fails(t, err, c.want)
+		testkit.Equal(t, c.body, token.AsError(err).Kind, c.kind)
+	}
+}
+
+func TestAnyTokenAndLifetimeInAnyEncoding(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		access, seconds := rapid.StringN(1, -1, -1).Draw(t, "token"), rapid.IntRange(1, 1e9).Draw(t, "seconds")
+		quoted := testkit.Must(json.Marshal(access))
+		body := rapid.SampledFrom([]string{
+			fmt.Sprintf(`{"access_token":%s,"expires_in":%d}`, quoted, seconds),
+			fmt.Sprintf("\ufeff{\"expires_in\":\"%d\",\r\n\"access_token\":%s}", seconds, quoted),
+			url.Values{"access_token": {access}, "expires_in": {strconv.Itoa(seconds)}}.Encode(),
+		}).Draw(t, "body")
+		if got, err := (oauthReader{}).parse(replyOf(200, body)); err != nil || got.Access != access || got.Lifetime != time.Duration(seconds)*time.Second {
+			t.Fatalf("got %+v, %v", got, err)
+		}
+	})
+}
+
+func TestAnyInstantInAnyNotation(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		want := time.Unix(rapid.Int64Range(1e9, 9e9).Draw(t, "seconds"), 0).In(time.FixedZone("", 900*rapid.IntRange(-48, 56).Draw(t, "zone")))
+		for _, text := range []string{
+			want.Format(time.RFC3339), want.Format("2006-01-02 15:04:05.000-0700"), want.UTC().Format(http.TimeFormat),
+			strconv.FormatInt(want.Unix(), 10), strconv.FormatInt(want.UnixMilli(), 10), want.In(utc8).Format(time.DateTime),
+		} {
+			if got, ok := parseInstant(text, utc8); !ok || !got.Equal(want) {
+				t.Fatalf("%q gave %v", text, got)
+			}
+		}
+	})
+}
+
+func FuzzTokenReplies(f *testing.F) {
+	for _, body := range samples {
+		f.Add(200, body)
+	}
+	f.Add(400, `error=invalid_grant`)
+	f.Add(200, `{"access_token":"a","expires_at":"9999-12-31T23:59:59-08:00","data":{"username":"u","password":"p","owner_info":[{"owner":1}],"token_data":{"token_expiry_date":"2022-11-27 09:17:25"}}}`)
+	network := testkit.Must(transport.NewNetwork(testkit.HTTPOptions()))
+	f.Fuzz(func(t *testing.T, status int, body string) {
+		for _, parse := range []parser{
+			parseEnOS, parsePBX, vbotReplies.parse, Pokeya{Client: network.NewClient(), Zone: utc8}.parse,
+			ResponsePaths{Token: "access_token", ExpiresAt: "expires_at", Values: map[string]string{"all": "data"}}.read,
+		} {
+			got, err := parse(replyOf(status, body))
+			if err != nil {
+				testkit.Equal(t, "has a next step", token.AsError(err).Next != "", true)
+				continue
+			}
+			// A token that could not be stored would be lost after its grant was spent.
+			var stored token.Token
+			testkit.OK(t, json.Unmarshal(testkit.Must(json.Marshal(got)), &stored))
+			testkit.Equal(t, "stored expiry", stored.ExpiresAt.Equal(got.ExpiresAt), true)
+			testkit.Equal(t, "lifetime is not negative", got.Lifetime >= 0, true)
+			PokeyaOwners(got)
+		}
+	})
+}
