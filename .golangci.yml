@@ -23,11 +23,11 @@ linters:
           deny:
             - pkg: github.com/hashicorp/terraform-plugin-framework
         simulators-share-no-code:
-          files: ["**/internal/simulator/**"]
+          files: ["**/internal/simulator/**", "!$test"]
           deny:
             - pkg: github.com/authtoken/terraform-provider-authtoken
         simulators-are-not-shipped:
-          files: ["!$test", "!**/internal/cmd/**"]
+          files: ["!$test", "!**/internal/cmd/**", "!**/internal/testkit/**"]
           deny:
             - pkg: github.com/authtoken/terraform-provider-authtoken/internal/simulator
   exclusions:

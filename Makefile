@@ -45,4 +45,4 @@ fuzz:
 	for target in scrub:FuzzText transport:FuzzReply vendors:FuzzTokenReplies; do go test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZTIME) "./internal/$${target%:*}" || exit 1; done
 
 snapshot:
-	$(GORELEASER) release --snapshot --clean --skip=sign
+	VERSION=$(VERSION) $(GORELEASER) release --snapshot --clean --skip=sign

@@ -7,11 +7,12 @@ import (
 	"log"
 	"os"
 	"os/signal"
+	"slices"
+	"strings"
 	"syscall"
 	"time"
 
-	framework "github.com/hashicorp/terraform-plugin-framework/provider"
-	"github.com/hashicorp/terraform-plugin-framework/providerserver"
+	"github.com/hashicorp/terraform-plugin-go/tfprotov6/tf6server"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/provider"
 )
@@ -30,12 +31,15 @@ func main() {
 	debug := flag.Bool("debug", false, "serve for a debugger, and print how to attach a CLI")
 	flag.Parse()
 
+	var options []tf6server.ServeOpt
+	if *debug {
+		options = append(options, tf6server.WithManagedDebug())
+	} else {
+		dropUnreadLogs()
+	}
 	served := provider.New(version)
 	stopped := make(chan error, 1)
-	go func() {
-		stopped <- providerserver.Serve(context.Background(), func() framework.Provider { return served },
-			providerserver.ServeOpts{Address: provider.Address, Debug: *debug})
-	}()
+	go func() { stopped <- tf6server.Serve(provider.Address, served.Server, options...) }()
 
 	var err error
 	budget := exitBudget
@@ -51,6 +55,16 @@ func main() {
 	cancel()
 	if err != nil {
 		log.Fatal(err)
+	}
+}
+
+// dropUnreadLogs turns logging off when the CLI would discard it. The SDK otherwise writes every
+// trace line, and the CLI parses each one.
+func dropUnreadLogs() {
+	if !slices.ContainsFunc(os.Environ(), func(variable string) bool { return strings.HasPrefix(variable, "TF_LOG") }) {
+		for _, name := range []string{"TF_LOG_SDK", "TF_LOG_SDK_PROTO", "TF_LOG_SDK_FRAMEWORK", "TF_LOG_PROVIDER_AUTHTOKEN"} {
+			_ = os.Setenv(name, "off")
+		}
 	}
 }
 

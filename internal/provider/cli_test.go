@@ -156,6 +156,7 @@ func TestAnApplyOfThreeTokenLifetimesThroughTheRelay(t *testing.T) {
   relay    = { upstream = "%[1]s/cgi-bin" }`, recipes.URL, recipes.Arguments["app_id"]), ""))...)
 
 	testkit.Lacks(t, p.run(apply), "expired during the run")
+	testkit.Contains(t, p.read("trace.log"), "Refreshed the token")
 	for vendor, server := range p.fleet {
 		if stats := server.Stats(); stats.Logins+stats.Refreshes < 4 || stats.Accepted < 10 || stats.Respent > 0 {
 			t.Errorf("%s saw %+v", vendor, stats)
@@ -170,4 +171,11 @@ func TestWithoutTheRelayTheSameApplyFails(t *testing.T) {
 	p := newProject(t, simulator.Options{Lifetime: 4 * time.Second})
 	p.configure(p.direct("vbot", "", "poll_seconds = 12"))
 	p.fails(apply, "HTTP 401")
+}
+
+func TestCloseWarnsOfATokenThatExpiredInUse(t *testing.T) {
+	p := newProject(t, simulator.Options{Lifetime: 2 * time.Second})
+	p.fleet["vbot"].Inject(simulator.Fault{Path: "/items", Body: `{"id": "an API that checks no token"}`})
+	p.configure(p.direct("vbot", "", "poll_seconds = 3"))
+	testkit.Contains(t, p.run(apply), "Warning: The token expired during the run", "relay = {}")
 }

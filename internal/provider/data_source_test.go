@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashicorp/terraform-plugin-framework/providerserver"
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6"
 	"github.com/tidwall/gjson"
 
@@ -29,7 +28,7 @@ func TestNoDataSourceHasASecretOrAToken(t *testing.T) {
 	secrets := strings.Fields(`app_secret client_secret password code code_verifier initial_refresh_token assertion client_assertion private_key_pem
 		subject_token actor_token extra_params extra_headers secrets http.client_key_pem http.proxy_url
 		access_token refresh_token id_token authorization_header headers query values relay_url`)
-	schemas := testkit.Must(providerserver.NewProtocol6(New("test"))().GetProviderSchema(t.Context(), &tfprotov6.GetProviderSchemaRequest{}))
+	schemas := testkit.Must(New("test").Server().GetProviderSchema(t.Context(), &tfprotov6.GetProviderSchemaRequest{}))
 	testkit.Equal(t, "diagnostics", len(schemas.Diagnostics), 0)
 	testkit.Equal(t, "data sources", len(schemas.DataSourceSchemas), len(allVendors))
 	for name, ephemeral := range schemas.EphemeralResourceSchemas {

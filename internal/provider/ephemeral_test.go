@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hashicorp/terraform-plugin-framework/providerserver"
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6"
 	"github.com/hashicorp/terraform-plugin-testing/echoprovider"
 	"github.com/hashicorp/terraform-plugin-testing/helper/resource"
@@ -27,7 +26,7 @@ func accept(t *testing.T, steps ...resource.TestStep) {
 		"authtoken": func() (tfprotov6.ProviderServer, error) {
 			served := New("test")
 			t.Cleanup(func() { testkit.OK(t, served.Shutdown(context.Background())) })
-			return providerserver.NewProtocol6WithError(served)()
+			return served.Server(), nil
 		},
 	}})
 }

@@ -70,9 +70,14 @@ func TestExamples(t *testing.T) {
 }
 
 func createUpdateDestroy(p *project, server *simulator.Server) {
+	if strings.Contains(p.read("main.tf"), "header   = ephemeral") {
+		p.setenv("TF_LOG", "INFO") // At DEBUG, restful itself logs the headers that it is given.
+	}
 	testkit.Contains(p, p.run(apply), "1 added")
 	testkit.Contains(p, p.run(apply+" -var item_name=renamed"), "1 changed")
-	testkit.Contains(p, p.run("plan -out=saved.tfplan -var item_name=renamed"), "No changes")
+	// restful updates whenever a write-only value differs, and each run has a new token.
+	settled := strings.Contains(p.run("plan -out=saved.tfplan -var item_name=renamed"), "No changes")
+	testkit.Equal(p, "settled", settled, !strings.Contains(p.read("main.tf"), "ephemeral_body"))
 	testkit.Equal(p, "items", server.Items(), 1)
 	testkit.Contains(p, p.run("destroy -auto-approve"), "1 destroyed")
 	testkit.Equal(p, "items and refusals", server.Items()+server.Stats().Refused, 0)

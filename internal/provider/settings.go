@@ -158,9 +158,9 @@ func (s *settings) need(path string) string {
 	return s.text(path)
 }
 
-func (s *settings) needURL(path string) *url.URL {
-	s.needOne(path)
-	return s.url(path)
+func (s *settings) baseURL() *url.URL {
+	s.needOne("base_url")
+	return s.url("base_url")
 }
 
 // needOne demands at least one of paths.

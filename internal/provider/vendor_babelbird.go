@@ -18,7 +18,7 @@ var babelbird = vendor{
 	},
 	alternatives: [][]string{{"code"}, {"initial_refresh_token"}},
 	connect: func(s *settings, client *transport.Client) connection {
-		base := vendors.BabelBirdBaseURL(s.needURL("base_url"))
+		base := vendors.BabelBirdBaseURL(s.baseURL())
 		s.needOne("code", "initial_refresh_token")
 		return at(base, vendors.BabelBird{
 			Client: client, BaseURL: base, ClientID: s.need("client_id"), ClientSecret: s.need("client_secret"),

@@ -14,7 +14,7 @@ var enos = vendor{
 		{name: "app_secret", secret: true, clean: credential, description: "The application's secret key. It signs requests and is never sent."},
 	},
 	connect: func(s *settings, client *transport.Client) connection {
-		base := vendors.EnOSBaseURL(s.needURL("base_url"))
+		base := vendors.EnOSBaseURL(s.baseURL())
 		return at(base, vendors.EnOS{Client: client, BaseURL: base, AppKey: s.need("app_key"), AppSecret: s.need("app_secret")})
 	},
 }

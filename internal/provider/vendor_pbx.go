@@ -22,7 +22,7 @@ var pbx = vendor{
 		value: func(g grant) attr.Value { return timeOrNull(g.token.RefreshExpiresAt) },
 	}},
 	connect: func(s *settings, client *transport.Client) connection {
-		base, path := vendors.PBXBaseURL(s.needURL("base_url"), s.text("api_path"))
+		base, path := vendors.PBXBaseURL(s.baseURL(), s.text("api_path"))
 		unit := at(base, vendors.PBX{Client: client, BaseURL: base, APIPath: path, ClientID: s.need("client_id"), ClientSecret: s.need("client_secret")})
 		unit.revoke = s.flagOr("revoke_on_close", true)
 		return unit

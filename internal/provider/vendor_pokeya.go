@@ -26,7 +26,7 @@ var pokeya = vendor{
 		{name: "owners", of: types.ListType{ElemType: ownerType}, description: "The application's owners, each with `owner` and `email`.", value: owners},
 	},
 	connect: func(s *settings, client *transport.Client) connection {
-		base := vendors.PokeyaBaseURL(s.needURL("base_url"))
+		base := vendors.PokeyaBaseURL(s.baseURL())
 		zone, _ := vendors.ParseZone(s.text("time_zone")) // Its cleaner has passed it.
 		return at(base, vendors.Pokeya{
 			Client: client, BaseURL: base, AppID: s.need("app_id"), AppSecret: s.need("app_secret"),

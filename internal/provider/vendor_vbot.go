@@ -16,7 +16,7 @@ var vbot = vendor{
 	},
 	alternatives: [][]string{{"username", "password"}, {"initial_refresh_token"}},
 	connect: func(s *settings, client *transport.Client) connection {
-		adapter := vendors.VBot{Client: client, BaseURL: vendors.VBotBaseURL(s.needURL("base_url")), InitialRefreshToken: s.text("initial_refresh_token")}
+		adapter := vendors.VBot{Client: client, BaseURL: vendors.VBotBaseURL(s.baseURL()), InitialRefreshToken: s.text("initial_refresh_token")}
 		if s.needOne("password", "initial_refresh_token"); s.has("password") {
 			adapter.Username, adapter.Password = s.need("username"), s.text("password")
 		}

@@ -87,7 +87,7 @@ func (r *renderer) functions(inURL bool) template.FuncMap {
 }
 
 func (r *renderer) sum(state hash.Hash, value any) digest {
-	state.Write([]byte(fmt.Sprint(value)))
+	_, _ = fmt.Fprint(state, value) // A hash takes all it is given.
 	sum := digest(state.Sum(nil))
 	r.conceal(sum.String())
 	return sum

@@ -1,3 +1,4 @@
+# A variable goes into a saved plan. AUTHTOKEN_CUSTOM_SECRETS, which takes JSON, does not.
 provider "authtoken" {
   custom = { secrets = { app_secret = var.app_secret } }
 }
