@@ -73,7 +73,10 @@ func abandoned() <-chan struct{} {
 	// A dead CLI leaves broken pipes, and a log line must not kill the process before it has revoked.
 	signal.Ignore(syscall.SIGPIPE)
 	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, syscall.SIGTERM, syscall.SIGHUP)
+	signal.Notify(signals, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // Under nohup the run goes on.
+		signal.Notify(signals, syscall.SIGHUP)
+	}
 	done, parent := make(chan struct{}), os.Getppid()
 	go func() {
 		defer close(done)

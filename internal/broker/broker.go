@@ -57,7 +57,7 @@ func New() *Broker {
 func (b *Broker) Open(ctx context.Context, account Account, terms Terms) (*Lease, error) {
 	shared := b.share(account)
 	shared.join()
-	t, err := shared.obtain(ctx, func(t token.Token) bool { return shared.lasts(t, terms.MinTTL) })
+	t, err := shared.obtain(ctx, func(t token.Token) bool { return shared.lasts(t, terms.MinTTL) || shared.makingDo(t) })
 	if err != nil {
 		shared.leave()
 		return nil, err

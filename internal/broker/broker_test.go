@@ -172,6 +172,18 @@ func TestAnOldSharedTokenIsRefreshedOnce(t *testing.T) {
 	})
 }
 
+func TestAShortTokenThatCannotBeBetteredIsNotRenewedForEachUse(t *testing.T) {
+	play(t, func(s *scene) {
+		s.age, s.failures["refresh"] = 58*time.Minute, &token.Error{Kind: token.DeadGrant}
+		for range 20 {
+			lease := testkit.Must(s.try(broker.Terms{Relayed: true}))
+			testkit.Equal(s, "token", testkit.Must(lease.Live(s.Context())).Access, "a1")
+			time.Sleep(time.Second)
+		}
+		s.called("fetch refresh:r1")
+	})
+}
+
 func TestAMinTTLThatCannotBeMetWarnsWithoutMoreRequests(t *testing.T) {
 	play(t, func(s *scene) {
 		s.useStore()
@@ -208,7 +220,11 @@ func TestARelayRenewsOncePerTokenAndOutlastsAFailedRenewal(t *testing.T) {
 		down := &token.Error{Cause: "It is down"}
 		s.failures["refresh"], s.failures["fetch"] = down, down
 		time.Sleep(56 * time.Minute)
-		testkit.Equal(s, "token", testkit.Must(lease.Live(s.Context())).Access, "a3")
+		for range 5 {
+			testkit.Equal(s, "token", testkit.Must(lease.Live(s.Context())).Access, "a3")
+			time.Sleep(5 * time.Second)
+		}
+		s.called("fetch refresh:r1 refresh:r2 refresh:r3 fetch")
 		time.Sleep(5 * time.Minute)
 		_, err := lease.Live(s.Context())
 		testkit.Fails(s, err, "It is down")

@@ -41,12 +41,11 @@ func (l *Lease) Warnings() []Warning {
 // Live returns a token for a request that leaves now, renewing it in the last quarter of its life
 // or the last five minutes, whichever is shorter.
 func (l *Lease) Live(ctx context.Context) (token.Token, error) {
-	t, err := l.share.obtain(ctx, notDue)
-	if err != nil {
-		// A failed early renewal need not fail the request.
-		if current := l.share.current.Load(); current != nil && !current.Expired() {
-			return *current, nil
-		}
+	t, err := l.share.obtain(ctx, func(t token.Token) bool { return notDue(t) || l.share.makingDo(t) })
+	// A failed early renewal need not fail the request.
+	if current := l.share.current.Load(); err != nil && current != nil && !current.Expired() {
+		l.share.makeDo()
+		return *current, nil
 	}
 	return t, err
 }

@@ -93,11 +93,12 @@ func (s *share) revoke(ctx context.Context, tokens []token.Token) error {
 	return inParallel(tokens, func(t token.Token) error {
 		err := revoker.Revoke(ctx, t)
 		tflog.Debug(ctx, "Revoking a token", map[string]any{"succeeded": err == nil})
-		if err != nil {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			s.owed = append(s.owed, t)
+		if err == nil || t.Expired() {
+			return nil // Servers refuse a dead token in many ways.
 		}
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.owed = append(s.owed, t)
 		return err
 	})
 }

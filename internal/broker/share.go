@@ -18,6 +18,8 @@ const (
 	undatedReuse = 5 * time.Minute
 	// failureMemory lets the blocks queued behind a failed exchange fail with it, at once.
 	failureMemory = 2 * time.Second
+	// makeDoPeriod is how long a live token that could not be bettered serves without another try.
+	makeDoPeriod = 30 * time.Second
 )
 
 // share is the token of all blocks with one Account.Key.
@@ -29,6 +31,8 @@ type share struct {
 	created  time.Time
 
 	current atomic.Pointer[token.Token]
+	// makeDoUntil is in Unix nanoseconds, and applies to the current token.
+	makeDoUntil atomic.Int64
 
 	// turn is held for a whole exchange, and guards failure and failedAt.
 	turn     turn
@@ -66,10 +70,17 @@ func (s *share) lasts(t token.Token, minTTL *time.Duration) bool {
 	return time.Until(t.ExpiresAt) > need
 }
 
+func (s *share) makeDo() { s.makeDoUntil.Store(time.Now().Add(makeDoPeriod).UnixNano()) }
+
+// makingDo reports whether t falls short but should serve, since a renewal just failed to help.
+func (s *share) makingDo(t token.Token) bool {
+	current := s.current.Load()
+	return time.Now().UnixNano() < s.makeDoUntil.Load() && current != nil && current.Same(t) && !t.Expired()
+}
+
 // obtain returns the current token if it is good, and otherwise the best that one renewal gives.
 func (s *share) obtain(ctx context.Context, good func(token.Token) bool) (token.Token, error) {
-	seen := s.current.Load()
-	if seen != nil && good(*seen) {
+	if seen := s.current.Load(); seen != nil && good(*seen) {
 		return *seen, nil
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -95,6 +106,9 @@ func (s *share) obtain(ctx context.Context, good func(token.Token) bool) (token.
 			s.failure, s.failedAt = err, time.Now()
 		}
 		return token.Token{}, err
+	}
+	if s.makeDoUntil.Store(0); !good(t) {
+		s.makeDo()
 	}
 	s.current.Store(&t)
 	tflog.Debug(ctx, "Holding a token", map[string]any{"obtained_at": t.ObtainedAt, "lifetime": t.Lifetime.String(), "stored": s.account.Store != nil})

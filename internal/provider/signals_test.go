@@ -14,9 +14,11 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
 )
 
-// begin starts the CLI in a process group of its own, as a shell does.
-func (p *project) begin(command string) *exec.Cmd {
+// begin starts the CLI in a process group of its own, as a shell does, under a wrapper if one is given.
+func (p *project) begin(command string, wrapper ...string) *exec.Cmd {
 	running := p.Command(p.Context(), strings.Fields(command)...)
+	running.Args = append(wrapper, running.Args...)
+	running.Path = testkit.Must(exec.LookPath(running.Args[0]))
 	output := testkit.Must(os.CreateTemp(p.Directory, "output-"))
 	defer output.Close()
 	running.Stdout, running.Stderr, running.SysProcAttr = output, output, &syscall.SysProcAttr{Setpgid: true}
@@ -46,6 +48,16 @@ func TestPBXAStoppedApplyHoldsNoSlot(t *testing.T) {
 			testkit.Eventually(t, "no slot is held", func() bool { return server.Stats().Live == 0 })
 		})
 	}
+}
+
+func TestAHangUpUnderNohupLeavesTheTokenAlive(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	p.configure(p.direct("pbx", "", "poll_seconds = 3"))
+	running := p.begin(apply, "nohup")
+	testkit.Eventually(t, "the consumer is at work", func() bool { return p.fleet["pbx"].Items() == 1 })
+	testkit.OK(t, syscall.Kill(-running.Process.Pid, syscall.SIGHUP))
+	testkit.OK(t, running.Wait())
+	testkit.Equal(t, "refused calls", p.fleet["pbx"].Stats().Refused, 0)
 }
 
 func TestACodeOnItsWayIsNotLostToASignal(t *testing.T) {

@@ -73,6 +73,8 @@ func Start(ctx context.Context, config Config) (*Relay, error) {
 		Rewrite: r.aim, Transport: forwarder{r}, ErrorHandler: r.fail, ErrorLog: silent, BufferPool: copyBuffers{},
 	}
 	r.server = &http.Server{Handler: r, ErrorLog: silent, ReadHeaderTimeout: 30 * time.Second, DisableGeneralOptionsHandler: true}
+	// Closing the server alone would leave upgraded connections open.
+	r.server.BaseContext = func(net.Listener) context.Context { return r.open }
 	go func() { _ = r.server.Serve(listener) }() // It ends at Close.
 	return r, nil
 }

@@ -3,7 +3,6 @@ package vendors
 import (
 	"context"
 	"encoding/json"
-	"net/http"
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
@@ -95,9 +94,6 @@ func (c Custom) Revoke(ctx context.Context, t token.Token) error {
 		return nil
 	}
 	return c.Client.Do(ctx, transport.Call{Build: c.builder("revoke", *c.RevokeRequest, t), Judge: func(reply transport.Reply) error {
-		if reply.Status == http.StatusUnauthorized && t.Expired() {
-			return nil
-		}
 		return c.Response.failure(reply, "a confirmation", false)
 	}})
 }
