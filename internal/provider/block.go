@@ -27,6 +27,8 @@ type block struct {
 	terms   broker.Terms
 	// upstream is nil without a relay.
 	upstream *url.URL
+	// padded names the secrets that begin or end with white space, which is kept.
+	padded []string
 }
 
 // prepare does all that can fail before the vendor is called.
@@ -47,7 +49,7 @@ func (p *Provider) prepare(ctx context.Context, v *vendor, config tftypes.Value,
 	if err != nil {
 		return nil, err
 	}
-	b := &block{client: network.NewClient(s.secrets()...)}
+	b := &block{client: network.NewClient(s.secrets()...), padded: s.paddedSecrets()}
 	connected := v.connect(s, b.client)
 	b.readTerms(s, connected.upstream)
 	if report(diagnostics, "", s.problems); diagnostics.HasError() {
@@ -117,6 +119,8 @@ func (p *Provider) lease(ctx context.Context, b *block, diagnostics *diag.Diagno
 	lease, err := p.broker.Open(ctx, b.account, b.terms)
 	if err == nil {
 		warn(diagnostics, lease.Warnings())
+	} else if failure := token.AsError(err); failure.Kind == token.Rejected && len(b.padded) > 0 {
+		err = failure.Advise("White space at the start or end of " + strings.Join(b.padded, ", ") + " was sent as part of it; remove it if it is stray.")
 	}
 	return lease, err
 }

@@ -105,11 +105,12 @@ func TestEachFailureNamesItsCauseAndLeaksNothing(t *testing.T) {
 
 func TestWrongSecretsURLsAndCertificates(t *testing.T) {
 	p := newProject(t, simulator.Options{})
-	for _, name := range []string{"ENOS_APP_SECRET", "PBX_CLIENT_SECRET", "POKEYA_APP_SECRET", "VBOT_PASSWORD", "BABELBIRD_CLIENT_SECRET", "OAUTH2_CLIENT_SECRET"} {
+	for _, name := range []string{"ENOS_APP_SECRET", "PBX_CLIENT_SECRET", "POKEYA_APP_SECRET", "BABELBIRD_CLIENT_SECRET", "OAUTH2_CLIENT_SECRET"} {
 		p.setSecret("AUTHTOKEN_"+name, "a wrong secret+/é")
 	}
+	p.setenv("AUTHTOKEN_VBOT_PASSWORD", p.fleet["vbot"].Arguments["password"]+" \n")
 	p.configure(p.forEachVendor(func(vendor string) string { return p.direct(vendor, "", "") })...)
-	p.fails(apply, "code 1003", "code -1", "code 40000", "invalid_grant", "Check client_id and client_secret", "client_auth is basic")
+	p.fails(apply, "code 1003", "code -1", "code 40000", "invalid_grant", "start or end of password", "Check client_id and client_secret", "client_auth is basic")
 
 	p.setenv("AUTHTOKEN_PBX_HTTP_TLS_FINGERPRINT_SHA256", "")
 	p.configure(ephemeralBlock("pbx", ""), ephemeralBlock("babelbird", fmt.Sprintf("base_url = %q", testkit.ClosedAddress())),

@@ -32,11 +32,30 @@ func (v value) set() bool {
 	return v.text != "" || v.list != nil || v.table != nil || v.unknown || v.invalid != nil
 }
 
+func (v value) secrets() []string {
+	if !v.secret {
+		return nil
+	}
+	return slices.AppendSeq([]string{v.text}, maps.Values(v.table))
+}
+
 // layer is what one place sets: a block, the provider block or the environment. Its keys are
 // paths such as "http.timeout"; an object that is present has a key too.
 type layer map[string]value
 
 const present = "true"
+
+// paths lists, in order, those whose value matches.
+func (l layer) paths(matches func(value) bool) []string {
+	var paths []string
+	for path, found := range l {
+		if matches(found) {
+			paths = append(paths, path)
+		}
+	}
+	slices.Sort(paths)
+	return paths
+}
 
 func join(parent, name string) string {
 	if parent == "" {

@@ -91,30 +91,25 @@ func (s *settings) fail(summary, detail string) {
 
 // unknown lists the arguments whose values the CLI does not have yet.
 func (s *settings) unknown() []string {
-	var paths []string
-	for path, found := range s.values {
-		if found.unknown {
-			paths = append(paths, path)
-		}
-	}
-	slices.Sort(paths)
-	return paths
+	return s.values.paths(func(found value) bool { return found.unknown })
 }
 
 // unused lists what the block sets to no effect.
-func (s *settings) unused() []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.own)), func(path string) bool { return !s.own[path].set() })
-}
+func (s *settings) unused() []string { return s.own.paths(value.set) }
 
 // secrets lists the secret values.
 func (s *settings) secrets() []string {
 	var secrets []string
 	for _, found := range s.values {
-		if found.secret {
-			secrets = slices.AppendSeq(append(secrets, found.text), maps.Values(found.table))
-		}
+		secrets = append(secrets, found.secrets()...)
 	}
 	return secrets
+}
+
+func (s *settings) paddedSecrets() []string {
+	return s.values.paths(func(found value) bool {
+		return slices.ContainsFunc(found.secrets(), func(secret string) bool { return strings.TrimSpace(secret) != secret })
+	})
 }
 
 func (s *settings) get(path string) value {
