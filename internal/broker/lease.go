@@ -25,6 +25,8 @@ func (l *Lease) Warnings() []Warning {
 	warnings, t := l.share.takeWarnings(), l.Token
 	left := time.Until(t.ExpiresAt)
 	switch {
+	case t.Caveat != "":
+		warnings = append(warnings, Warning{"The reply was not as expected", t.Caveat})
 	case t.ExpiresAt.IsZero():
 	case t.Lifetime == 0:
 		warnings = append(warnings, Warning{"The token's stated expiry is in the past", fmt.Sprintf(

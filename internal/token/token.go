@@ -26,6 +26,8 @@ type Token struct {
 
 	// Extra holds the results that only one vendor has.
 	Extra map[string]string `json:"extra,omitempty"`
+	// Caveat is what a user should be warned of about the reply. It holds no text from the server.
+	Caveat string `json:"-"`
 }
 
 // ExpireAt sets the expiry of a token that was issued at ObtainedAt.

@@ -159,7 +159,7 @@ func (r Reply) Text(paths ...string) string {
 }
 
 // Unexpected describes a reply that lacks what was wanted, such as "a token". It shows the reply's
-// keys and none of its values.
+// keys and none of its values, but for an error code in the style of OAuth 2.0.
 func (r Reply) Unexpected(wanted string) *token.Error {
 	failure := &token.Error{Code: httpCode(r.Status), Next: checkEndpoint}
 	switch r.format {
@@ -178,6 +178,9 @@ func (r Reply) Unexpected(wanted string) *token.Error {
 		if keys := keyPaths(r.body, "", 3); len(keys) > 0 {
 			failure.Detail = "its keys are " + strings.Join(keys, ", ")
 		}
+		if code := r.Text("error"); errorCode.MatchString(code) {
+			failure.Code = code + ", " + failure.Code
+		}
 	}
 	switch {
 	case r.Status == http.StatusUnauthorized || r.Status == http.StatusForbidden:
@@ -191,6 +194,8 @@ func (r Reply) Unexpected(wanted string) *token.Error {
 	}
 	return failure
 }
+
+var errorCode = regexp.MustCompile(`^[a-z]{2,15}(_[a-z]{2,15}){1,3}$`)
 
 // Some servers use a token as a key, so a key that looks like one is not shown.
 var looksLikeToken = regexp.MustCompile(`^.{41,}$|^(?:\D*\d){4}.*|^[^_]{28,}$`)

@@ -152,10 +152,8 @@ func (p ResponsePaths) readExpiry(reply transport.Reply, t *token.Token) error {
 	instant, isInstant := parseInstant(stated, nil)
 	switch {
 	case stated == "" && path != "" && p.TTL == 0 && !reply.Get(path).Exists():
-		// A mistyped path must not make the token look eternal.
-		failure := reply.Unexpected(fmt.Sprintf("an expiry at the path %q", path))
-		failure.Next = "Correct the path, or set response.ttl for replies that state no expiry."
-		return failure
+		// A mistyped path must not make the token look eternal in silence.
+		t.Caveat = fmt.Sprintf("The reply holds no expiry at the path %q. Correct the path, or set response.ttl.", path)
 	case stated == "" || (isNumber && number <= 0):
 	case p.ExpiresIn != "" && isNumber:
 		t.ExpireAt(expiryAfter(reply, path))

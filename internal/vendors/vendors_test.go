@@ -155,6 +155,7 @@ func TestRepliesAsRealServersSendThem(t *testing.T) {
 			"larger than 1 MiB":  {Kind: simulator.Oversized},
 			"cut off":            {Body: body[:len(body)/2]},
 			"keys are unrelated": {Body: `{"unrelated":"value"}`},
+			"invalid_scope":      {Body: `{"error":"invalid_scope"}`},
 			"HTTP 500":           {Body: body, Status: http.StatusInternalServerError},
 			"/elsewhere":         {Status: http.StatusMovedPermanently, Header: map[string]string{"Location": "/elsewhere"}, Times: 1},
 		} {
