@@ -2,6 +2,7 @@ package transport
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"net/http"
@@ -42,19 +43,34 @@ func (o outcome) repeatable(repeat Repeat) bool {
 	}
 }
 
+// attemptContext ends at the deadline, or soon after parent does. A single-use grant that has left
+// gets a whole timeout from then on whatever happens, since giving up on its reply would lose it.
+func (c *Client) attemptContext(parent context.Context, deadline time.Time, repeat Repeat, sent *atomic.Bool) (context.Context, func()) {
+	ctx, cancel := context.WithCancelCause(context.WithoutCancel(parent))
+	timeout := time.AfterFunc(time.Until(deadline), func() { cancel(context.DeadlineExceeded) })
+	stopWatching := context.AfterFunc(parent, func() {
+		if !sent.Load() {
+			cancel(parent.Err())
+		} else if repeat != Never {
+			time.AfterFunc(cancelGrace, func() { cancel(nil) })
+		}
+	})
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) {
+		if sent.Store(true); repeat == Never {
+			timeout.Reset(c.network.options.Timeout)
+		}
+	}})
+	return ctx, func() {
+		stopWatching()
+		timeout.Stop()
+		cancel(nil)
+	}
+}
+
 func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) outcome {
 	var sent atomic.Bool
-	ctx, cancel := context.WithDeadline(context.WithoutCancel(parent), deadline)
-	defer cancel()
-	defer context.AfterFunc(parent, func() {
-		if !sent.Load() {
-			cancel()
-		} else if call.Repeat != Never {
-			time.AfterFunc(cancelGrace, cancel)
-		}
-	})()
-	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{GotConn: func(httptrace.GotConnInfo) { sent.Store(true) }})
-
+	ctx, done := c.attemptContext(parent, deadline, call.Repeat, &sent)
+	defer done()
 	request, err := c.newRequest(ctx, call)
 	if err != nil {
 		return outcome{failure: token.AsError(err)}
@@ -66,7 +82,7 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) 
 	started := time.Now()
 	response, err := client.Do(request)
 	if err != nil {
-		return outcome{failure: c.connectionFailure(err), sent: sent.Load(), lost: true}
+		return outcome{failure: c.connectionFailure(cmp.Or(context.Cause(ctx), err)), sent: sent.Load(), lost: true}
 	}
 	defer response.Body.Close()
 	tflog.Debug(ctx, "The server answered", map[string]any{
@@ -87,7 +103,7 @@ func (c *Client) judge(response *http.Response, started time.Time, call Call) ou
 	}
 	body, err := readBody(response.Body)
 	if err != nil {
-		return outcome{failure: c.readFailure(err), lost: true}
+		return outcome{failure: c.readFailure(cmp.Or(context.Cause(response.Request.Context()), err)), lost: true}
 	}
 	if err = call.Judge(NewReply(response.StatusCode, response.Header, body, started)); err == nil {
 		return outcome{}

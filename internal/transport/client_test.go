@@ -165,10 +165,35 @@ func TestCancelling(t *testing.T) {
 
 func TestTimeout(t *testing.T) {
 	t.Parallel()
-	address, _ := script(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() })
+	silent := func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }
+	stalling := func(w http.ResponseWriter, r *http.Request) {
+		_ = http.NewResponseController(w).Flush()
+		silent(w, r)
+	}
 	options := testkit.HTTPOptions()
 	options.Timeout = 200 * time.Millisecond
-	testkit.Fails(t, post(t.Context(), options, address, transport.Freely), "timed out (http.timeout is 200ms)", "raise http.timeout")
+	for _, repeat := range []transport.Repeat{transport.Freely, transport.Never} {
+		for _, step := range []http.HandlerFunc{silent, stalling} {
+			address, _ := script(t, step)
+			testkit.Fails(t, post(t.Context(), options, address, repeat), "timed out (http.timeout is 200ms)", "raise http.timeout")
+		}
+	}
+}
+
+func TestAGrantThatLeavesLateGetsAWholeTimeout(t *testing.T) {
+	t.Parallel()
+	const timeout, delay = 5 * time.Second, 3 * time.Second
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		time.Sleep(delay)
+		_, _ = io.WriteString(w, `{"ok":true}`)
+	}))
+	server.TLS = &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) {
+		time.Sleep(delay)
+		return nil, nil
+	}}
+	server.StartTLS()
+	defer server.Close()
+	testkit.OK(t, post(t.Context(), transport.Options{Timeout: timeout, InsecureSkipVerify: true}, server.URL, transport.Never))
 }
 
 func TestTLS(t *testing.T) {
