@@ -87,7 +87,7 @@ func (f forwarder) send(original *http.Request, body *recording, t token.Token) 
 		request.Header.Set(name, value)
 	}
 	for name, value := range carriage.Query {
-		request.URL.RawQuery = strings.TrimPrefix(withoutParameter(request.URL.RawQuery, name)+"&", "&") + url.QueryEscape(name) + "=" + url.QueryEscape(value)
+		request.URL.RawQuery = withParameter(request.URL.RawQuery, name, value)
 	}
 	if signer, ok := f.config.Adapter.(token.Signer); ok {
 		var signed []byte
@@ -103,9 +103,13 @@ func (f forwarder) send(original *http.Request, body *recording, t token.Token) 
 	return response, err
 }
 
-// withoutParameter removes a parameter and keeps the order and spelling of the others.
-func withoutParameter(rawQuery, name string) string {
-	return withoutPairs(rawQuery, func(found, _ string) bool { return found == name })
+// withParameter replaces a parameter and keeps the order and spelling of the others.
+func withParameter(rawQuery, name, value string) string {
+	others := withoutPairs(rawQuery, func(found, _ string) bool { return found == name })
+	if others != "" {
+		others += "&"
+	}
+	return others + url.QueryEscape(name) + "=" + url.QueryEscape(value)
 }
 
 func withoutPairs(rawQuery string, drop func(name, value string) bool) string {

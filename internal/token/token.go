@@ -78,7 +78,8 @@ type Revoker interface {
 // SlotLimited is a Revoker whose vendor caps the live tokens of an account.
 type SlotLimited interface {
 	Revoker
-	Slots() int
+	// HasFewSlots only marks the adapter.
+	HasFewSlots()
 }
 
 // Reauthorizer is an Adapter that can start from a single-use grant.

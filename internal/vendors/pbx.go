@@ -83,8 +83,8 @@ func (PBX) Carry(t token.Token) token.Carriage {
 	return token.Carriage{Query: map[string]string{"access_token": t.Access}}
 }
 
-// Slots implements token.SlotLimited.
-func (PBX) Slots() int { return 8 }
+// HasFewSlots implements token.SlotLimited.
+func (PBX) HasFewSlots() {}
 
 // Fetch implements token.Adapter.
 func (p PBX) Fetch(ctx context.Context) (token.Token, error) {
