@@ -81,9 +81,8 @@ func (w *Workspace) Run(ctx context.Context, arguments ...string) (string, error
 func (w *Workspace) Leaks(secrets []string) (leaking []string, searched int, err error) {
 	var needles [][]byte
 	for _, secret := range secrets {
-		quoted, _ := json.Marshal(secret) // A string always encodes.
-		for _, form := range []string{secret, url.QueryEscape(secret), strings.Trim(string(quoted), `"`), base64.RawStdEncoding.EncodeToString([]byte(secret))} {
-			needles = append(needles, []byte(form))
+		for _, form := range leakedForms(secret) {
+			needles = append(needles, unwrapped([]byte(form)))
 		}
 	}
 	slices.SortFunc(needles, bytes.Compare)
@@ -99,8 +98,7 @@ func (w *Workspace) Leaks(secrets []string) (leaking []string, searched int, err
 			if archive, notZip := zip.NewReader(bytes.NewReader(content), int64(len(content))); notZip == nil {
 				return search(archive, within+name+"/")
 			}
-			// The CLI wraps the text of errors, at spaces.
-			content = bytes.Join(bytes.Fields(content), []byte(" "))
+			content = unwrapped(content)
 			if searched++; slices.ContainsFunc(needles, func(needle []byte) bool { return bytes.Contains(content, needle) }) {
 				leaking = append(leaking, within+name)
 			}
@@ -109,4 +107,22 @@ func (w *Workspace) Leaks(secrets []string) (leaking []string, searched int, err
 	}
 	err = search(os.DirFS(w.Directory), "")
 	return leaking, searched, err
+}
+
+// unwrapped undoes the CLI's wrapping of errors at spaces.
+func unwrapped(text []byte) []byte { return bytes.Join(bytes.Fields(text), []byte(" ")) }
+
+// leakedForms lists how a secret may look in a file.
+func leakedForms(secret string) []string {
+	quoted, _ := json.Marshal(secret) // A string always encodes.
+	forms := []string{strings.Trim(string(quoted), `"`)}
+	for _, sent := range []string{secret, url.QueryEscape(secret)} {
+		forms = append(forms, sent)
+		// Inside a Basic pair it starts at any of three offsets, and its neighbours change both ends.
+		for offset := range 3 {
+			whole := (len(sent) - offset) / 3 * 3
+			forms = append(forms, base64.StdEncoding.EncodeToString([]byte(sent[offset:offset+whole])))
+		}
+	}
+	return forms
 }

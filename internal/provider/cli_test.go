@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"encoding/base64"
 	"fmt"
 	"os"
 	"strings"
@@ -40,6 +41,12 @@ func TestTheSearchForLeaksFindsOne(t *testing.T) {
 	leaking, _, err := p.Leaks([]string{"a planted secret é"})
 	testkit.OK(t, err)
 	testkit.Contains(t, fmt.Sprint(leaking), "saved.tfplan/tfplan", "terraform.tfstate", "output-")
+	for _, user := range []string{"a", "ab", "abc"} {
+		testkit.OK(t, p.Write("pair-"+user, base64.StdEncoding.EncodeToString([]byte(user+":a secret in a pair"))))
+	}
+	leaking, _, err = p.Leaks([]string{"a secret in a pair"})
+	testkit.OK(t, err)
+	testkit.Equal(t, "files with a Basic pair", fmt.Sprint(leaking), "[pair-a pair-ab pair-abc]")
 }
 
 func TestValidateCatchesMistakes(t *testing.T) {
