@@ -22,8 +22,9 @@ func invalid(argumentPath string, found value) problem {
 		subject += ", from " + found.variable + ","
 	}
 	mistake := problem{summary: "Invalid " + argumentPath, detail: subject + " is invalid: " + found.invalid.Error() + "."}
-	// The CLI prints the line that it points at, which may hold a secret written out.
-	if !found.secret && found.variable == "" {
+	// The CLI prints the line that it points at, which may hold a secret written out. So may the
+	// line of an object's field, since an object often stands on one.
+	if !found.secret && found.variable == "" && !strings.Contains(argumentPath, ".") {
 		mistake.at = argumentPath
 	}
 	return mistake
@@ -33,10 +34,9 @@ func invalid(argumentPath string, found value) problem {
 func report(diagnostics *diag.Diagnostics, within string, problems []problem) {
 	for _, mistake := range problems {
 		if within != "" {
-			mistake.detail = "In " + within + " = { … }: " + mistake.detail
+			mistake.detail, mistake.at = "In "+within+" = { … }: "+mistake.detail, ""
 		}
-		// An object often stands on one line, secrets and all, so only plain arguments are pointed at.
-		if mistake.at == "" || within != "" || strings.Contains(mistake.at, ".") {
+		if mistake.at == "" {
 			diagnostics.AddError(mistake.summary, mistake.detail)
 		} else {
 			diagnostics.AddAttributeError(path.Root(mistake.at), mistake.summary, mistake.detail)

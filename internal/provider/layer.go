@@ -160,7 +160,7 @@ func environmentLayer(root argument) layer {
 
 // read cleans a plain value. Text may stand for any kind, as it does in a variable.
 func (a argument) read(given any) value {
-	read := value{secret: a.secret}
+	var read value
 	if text, isText := given.(string); isText && (a.kind == kindList || a.kind == kindMap || a.kind == kindJSON) {
 		if given, read.invalid = a.decode(text); read.invalid != nil {
 			return read

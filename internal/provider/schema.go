@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/attr"
 	"github.com/hashicorp/terraform-plugin-framework/ephemeral/schema"
 	"github.com/hashicorp/terraform-plugin-framework/types"
+	"github.com/hashicorp/terraform-plugin-framework/types/basetypes"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 )
 
@@ -67,11 +68,10 @@ func addResults(built map[string]schema.Attribute, results []result) map[string]
 			built[r.name] = schema.MapAttribute{Computed: true, MarkdownDescription: r.description, Sensitive: r.secret, ElementType: of.ElemType}
 		case types.ListType:
 			built[r.name] = schema.ListAttribute{Computed: true, MarkdownDescription: r.description, Sensitive: r.secret, ElementType: of.ElemType}
+		case basetypes.Int64Type:
+			built[r.name] = schema.Int64Attribute{Computed: true, MarkdownDescription: r.description}
 		default:
 			built[r.name] = schema.StringAttribute{Computed: true, MarkdownDescription: r.description, Sensitive: r.secret}
-			if types.Int64Type.Equal(of) {
-				built[r.name] = schema.Int64Attribute{Computed: true, MarkdownDescription: r.description}
-			}
 		}
 	}
 	return built

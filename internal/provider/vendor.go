@@ -44,10 +44,7 @@ type connection struct {
 
 // at is the connection of a vendor that has one base URL for tokens and API alike.
 func at(baseURL string, adapter token.Adapter) connection {
-	endpoint, err := url.Parse(baseURL)
-	if err != nil {
-		endpoint = &url.URL{} // base_url is missing, which is reported.
-	}
+	endpoint, _ := url.Parse(baseURL) // It fails only for a missing base_url, which is reported.
 	return connection{adapter: adapter, endpoints: []*url.URL{endpoint}, upstream: baseURL}
 }
 
