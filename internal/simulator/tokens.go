@@ -107,3 +107,39 @@ func (s *Server) answerOAuth(w http.ResponseWriter, owner string, refreshed bool
 func oauthError(w http.ResponseWriter, status int, code, description string) {
 	answer(w, status, object{"error": code, "error_description": description})
 }
+
+// Issued lists the tokens that a server still honours, so that another can take them over.
+type Issued struct {
+	// Access maps each access token to its owner.
+	Access  map[string]string `json:"access"`
+	Refresh []string          `json:"refresh"`
+}
+
+// Issued returns the live access tokens and the unspent refresh tokens.
+func (s *Server) Issued() Issued {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	issued := Issued{Access: map[string]string{}}
+	for access, held := range s.sessions {
+		issued.Access[access] = held.owner
+	}
+	for value, held := range s.grants {
+		if !held.isCode && !held.spent {
+			issued.Refresh = append(issued.Refresh, value)
+		}
+	}
+	return issued
+}
+
+// Honour makes the server accept tokens that another issued.
+func (s *Server) Honour(issued Issued) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	expires := time.Now().Add(s.options.Lifetime)
+	for access, owner := range issued.Access {
+		s.sessions[access], s.secrets = &session{access: access, slot: access, owner: owner, expires: expires}, append(s.secrets, access)
+	}
+	for _, value := range issued.Refresh {
+		s.grants[value], s.secrets = &grant{expires: expires}, append(s.secrets, value)
+	}
+}
