@@ -19,17 +19,18 @@ linters:
     depguard:
       rules:
         framework-stays-in-the-provider:
-          files: ["**/internal/**", "!**/internal/provider/**"]
+          files: ["**/internal/**", "!**/internal/provider/**", "!**/internal/testing/consumer/**"]
           deny:
             - pkg: github.com/hashicorp/terraform-plugin-framework
+            - pkg: github.com/hashicorp/terraform-plugin-go
         simulators-share-no-code:
-          files: ["**/internal/simulator/**", "!$test"]
+          files: ["**/internal/testing/simulator/**", "!$test"]
           deny:
             - pkg: github.com/authtoken/terraform-provider-authtoken
-        simulators-are-not-shipped:
-          files: ["!$test", "!**/internal/cmd/**", "!**/internal/testkit/**"]
+        test-support-is-not-shipped:
+          files: ["!$test", "!**/internal/testing/**"]
           deny:
-            - pkg: github.com/authtoken/terraform-provider-authtoken/internal/simulator
+            - pkg: github.com/authtoken/terraform-provider-authtoken/internal/testing
   exclusions:
     presets:
       - std-error-handling

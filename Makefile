@@ -10,17 +10,17 @@ build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/ .
 
 demo:
-	@go run ./internal/cmd/demo
+	@go run ./internal/testing/cmd/demo
 
 simulators:
-	@go build -o bin/ ./internal/cmd/simulators && exec bin/simulators -env-file "$$PWD/simulators.env" $(FLAGS)
+	@go build -o bin/ ./internal/testing/cmd/simulators && exec bin/simulators -env-file "$$PWD/simulators.env" $(FLAGS)
 
 install: build
 	@sh tools/install.sh bin/terraform-provider-authtoken$$(go env GOEXE) $(VERSION) $$(go env GOOS)_$$(go env GOARCH)
 
 test:
 	@command -v redis-server >/dev/null || echo "redis-server is not on PATH, so the Redis tests use miniredis."
-	cli=$$(go run ./internal/cmd/cli) && TF_ACC_TERRAFORM_PATH="$$cli" go test -count=1 -timeout 40m $(TESTFLAGS) ./...
+	cli=$$(go run ./internal/testing/cmd/cli) && TF_ACC_TERRAFORM_PATH="$$cli" go test -count=1 -timeout 40m $(TESTFLAGS) ./...
 
 lint:
 	go vet ./...
@@ -36,7 +36,7 @@ cross:
 	for os in windows darwin; do CGO_ENABLED=0 GOOS=$$os go build -o /dev/null . || exit 1; done
 
 bench: build
-	go run ./internal/cmd/bench -provider bin/terraform-provider-authtoken$$(go env GOEXE) -restful '$(RESTFUL)' -terracurl '$(TERRACURL)' $(FLAGS)
+	go run ./internal/testing/cmd/bench -provider bin/terraform-provider-authtoken$$(go env GOEXE) -restful '$(RESTFUL)' -terracurl '$(TERRACURL)' $(FLAGS)
 
 bench-relay:
 	go test -run '^$$' -bench . -count 5 ./internal/relay

@@ -6,7 +6,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # Given the schema in a file, tfplugindocs downloads no CLI. It looks the provider up by this address.
-cli=$(go run ./internal/cmd/cli)
+cli=$(go run ./internal/testing/cmd/cli)
 go build -o "$scratch/bin/" .
 go build -C tools -o "$scratch/" github.com/hashicorp/terraform-plugin-docs/cmd/tfplugindocs
 address=registry.terraform.io/hashicorp/authtoken

@@ -16,7 +16,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 func TestKeysAsPeopleHaveThem(t *testing.T) {

@@ -17,8 +17,8 @@ import (
 	"github.com/zitadel/oidc/v3/pkg/oidc"
 	"github.com/zitadel/oidc/v3/pkg/op"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 // realConsumers is a folder with terraform-provider-restapi and terraform-provider-restful. Without

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 const storeKey = "a key for the tests, of enough length"

@@ -15,8 +15,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 const (

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 // begin starts the CLI in a process group of its own, as a shell does, under a wrapper if one is given.

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 func TestPBXTwelveAppliesHoldNoSlot(t *testing.T) {

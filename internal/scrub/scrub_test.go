@@ -11,7 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/scrub"
-	"github.com/authtoken/terraform-provider-authtoken/internal/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
 
 func scrubbed(text string, secrets ...string) string {

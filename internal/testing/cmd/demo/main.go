@@ -9,8 +9,8 @@ import (
 	"os/signal"
 	"strings"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 )
 
 var demoVendors = []string{"enos", "pbx", "pokeya", "vbot", "babelbird"}

@@ -13,8 +13,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 )
 
 const (

@@ -11,8 +11,8 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 )
 
 const latency = 200 * time.Millisecond

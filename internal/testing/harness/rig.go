@@ -38,7 +38,7 @@ func NewRig() (*Rig, error) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		build = append(build, "-race")
 	}
-	for name, source := range map[string]string{"authtoken": ".", "consumer": "./internal/provider/testconsumer"} {
+	for name, source := range map[string]string{"authtoken": ".", "consumer": "./internal/testing/consumer"} {
 		if err := goCommand(root, append(build, "-o", rig.Binary(name), source)...); err != nil {
 			rig.Close()
 			return nil, err

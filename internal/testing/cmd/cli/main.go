@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/harness"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/harness"
 )
 
 func main() {

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 )
 
 func main() {
