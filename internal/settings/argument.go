@@ -1,0 +1,190 @@
+// Package settings declares arguments once, reads them from the places that may set them, and checks
+// them. It knows no Terraform type.
+package settings
+
+import (
+	"net/url"
+	"strconv"
+	"time"
+)
+
+// Kind is the type of an argument's value.
+type Kind int
+
+// The kinds of argument.
+const (
+	KindText Kind = iota
+	KindBool
+	KindCount
+	KindList
+	KindMap
+	KindJSON
+	KindObject
+)
+
+// Argument describes one argument. Its schemas and its environment variable derive from it.
+type Argument struct {
+	Name        string
+	Description string
+	// Secret keeps it out of data sources, and out of messages and logs.
+	Secret        bool
+	EphemeralOnly bool
+	// Default is written as text, whatever the kind.
+	Default string
+	// Clean applies to the text, to each item of a list and to each value of a map.
+	Clean Cleaner
+	// CleanName applies to each name of a map.
+	CleanName Cleaner
+
+	// Whole makes an object come from one place, where otherwise each field is looked up alone.
+	Whole bool
+	// Alternatives are groups of an object's fields that exclude each other. The nearest place that
+	// sets one group decides.
+	Alternatives [][]Declared
+
+	kind   Kind
+	fields []*Argument
+	parent *Argument
+}
+
+// Declared is an argument, or a Handle on one.
+type Declared interface{ declaration() *Argument }
+
+func (a *Argument) declaration() *Argument { return a }
+
+// Kind returns the type of the argument's value.
+func (a *Argument) Kind() Kind { return a.kind }
+
+// Fields returns the arguments of an object.
+func (a *Argument) Fields() []*Argument { return a.fields }
+
+// Path is the argument's name below its block, such as "http.timeout".
+func (a *Argument) Path() string {
+	if a.parent == nil {
+		return a.Name
+	}
+	return a.parent.Path() + "." + a.Name
+}
+
+// Root declares all the arguments of a block. Several roots may share an argument.
+func Root(a Argument, fields ...Declared) *Argument {
+	a.kind = KindObject
+	for _, field := range fields {
+		a.fields = append(a.fields, field.declaration())
+	}
+	return &a
+}
+
+// Object declares an argument that holds others, which then belong to it alone.
+func Object(a Argument, fields ...Declared) *Argument {
+	object := Root(a, fields...)
+	for _, field := range object.fields {
+		field.parent = object
+	}
+	return object
+}
+
+// Handle is a declared argument whose value has the type T.
+type Handle[T any] struct {
+	*Argument
+	// convert reads a value that the argument's cleaner has passed, so it cannot fail.
+	convert func(value) T
+}
+
+// Get returns the argument's value, or else its default, or else the zero value.
+func (h Handle[T]) Get(s *Settings) T { return h.convert(s.use(h.Argument)) }
+
+// GetOr is Get for an argument whose default depends on others.
+func (h Handle[T]) GetOr(s *Settings, fallback T) T {
+	if !s.Has(h) {
+		return fallback
+	}
+	return h.Get(s)
+}
+
+// Need is Get for an argument that must be there.
+func (h Handle[T]) Need(s *Settings) T {
+	s.NeedOne(h)
+	return h.Get(s)
+}
+
+func declare[T any](a Argument, kind Kind, convert func(value) T) Handle[T] {
+	a.kind = kind
+	return Handle[T]{Argument: &a, convert: convert}
+}
+
+// Text declares a string.
+func Text(a Argument) Handle[string] {
+	return declare(a, KindText, func(v value) string { return v.text })
+}
+
+// Parsed declares a string that parse must accept. Without one, its value is the zero T.
+func Parsed[T any](a Argument, parse func(string) (T, error)) Handle[T] {
+	if a.Clean == nil {
+		a.Clean = ParsedBy(parse)
+	}
+	return declare(a, KindText, func(v value) (parsed T) {
+		if v.text != "" {
+			parsed, _ = parse(v.text)
+		}
+		return parsed
+	})
+}
+
+// Choice declares a string that is one of choices, in any case.
+func Choice[T ~string](a Argument, choices ...T) Handle[T] {
+	a.Clean = oneOf(choices...)
+	return declare(a, KindText, func(v value) T { return T(v.text) })
+}
+
+// Duration declares a length of time.
+func Duration(a Argument, least time.Duration) Handle[time.Duration] {
+	a.Clean = duration(least)
+	return Parsed(a, time.ParseDuration)
+}
+
+// URL declares a server's address. Without one, its value is an empty URL.
+func URL(a Argument) Handle[*url.URL] {
+	if a.Clean == nil {
+		a.Clean = Address
+	}
+	return declare(a, KindText, func(v value) *url.URL {
+		u, _ := url.Parse(v.text)
+		return u
+	})
+}
+
+// Bool declares true or false.
+func Bool(a Argument) Handle[bool] {
+	a.Clean = boolean
+	return declare(a, KindBool, func(v value) bool { return v.text == "true" })
+}
+
+// Count declares a small whole number.
+func Count(a Argument) Handle[int] {
+	a.Clean = count
+	return declare(a, KindCount, func(v value) int {
+		number, _ := strconv.Atoi(v.text)
+		return number
+	})
+}
+
+// List declares a list of words.
+func List(a Argument) Handle[[]string] {
+	return declare(a, KindList, func(v value) []string { return v.list })
+}
+
+// Map declares names and strings.
+func Map(a Argument) Handle[map[string]string] {
+	return declare(a, KindMap, func(v value) map[string]string { return v.table })
+}
+
+// JSON declares a value of any shape, which is read as a JSON document.
+func JSON(a Argument) Handle[[]byte] {
+	return declare(a, KindJSON, func(v value) []byte {
+		if v.text == "" {
+			return nil
+		}
+		return []byte(v.text)
+	})
+}

@@ -1,0 +1,28 @@
+package settings
+
+import (
+	"errors"
+	"strings"
+)
+
+// The arguments that say how any block's token is kept and handed on.
+var (
+	MinTTL = Duration(Argument{
+		Name:        "min_ttl",
+		Description: "Life that the token must have left, such as `10m`; otherwise it is renewed, once. Default: 5 minutes or half its whole life, whichever is less.",
+	}, 0)
+	ReuseAcrossRuns = Bool(Argument{Name: "reuse_across_runs", Default: "false", Description: "Keep the token in the store for later runs. Always on for data sources and single-use grants."})
+
+	Upstream = URL(Argument{Name: "upstream", Clean: upstreamURL, Description: "The API's base URL. Default: `base_url`, where the block has one."})
+	Relay    = Object(Argument{Name: "relay", EphemeralOnly: true, Description: "Set to `{}` to get `relay_url`, a local proxy that adds a live token to each request."}, Upstream)
+)
+
+// OfEveryBlock are the arguments that each vendor has besides its own.
+var OfEveryBlock = []Declared{MinTTL, ReuseAcrossRuns, HTTP, Relay}
+
+var upstreamURL = Checked(Address, func(text string) error {
+	if strings.Contains(text, "?") {
+		return errors.New("it must have no query")
+	}
+	return nil
+})

@@ -1,0 +1,130 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+// Cleaner checks text as people type it and returns its canonical form. Its error completes the
+// sentence "The argument is invalid: …" and never repeats the text.
+type Cleaner func(string) (string, error)
+
+// Credential drops what file() leaves around a secret, and nothing else.
+func Credential(text string) (string, error) {
+	if !utf8.ValidString(text) || strings.ContainsRune(text, 0) {
+		return "", errors.New("it is not UTF-8 text; save it as UTF-8, not UTF-16 or a code page")
+	}
+	return strings.TrimRight(strings.TrimPrefix(text, "\ufeff"), "\r\n"), nil
+}
+
+// Trimmed drops white space around the text.
+func Trimmed(text string) (string, error) {
+	text, err := Credential(text)
+	return strings.TrimSpace(text), err
+}
+
+// Checked makes a Cleaner that keeps the text from a function that only judges it.
+func Checked(prepare Cleaner, check func(string) error) Cleaner {
+	return func(text string) (string, error) {
+		text, err := prepare(text)
+		if err != nil {
+			return "", err
+		}
+		return text, check(text)
+	}
+}
+
+// ParsedBy makes a Cleaner that keeps the text if parse accepts it.
+func ParsedBy[T any](parse func(string) (T, error)) Cleaner {
+	return Checked(Trimmed, func(text string) error {
+		_, err := parse(text)
+		return err
+	})
+}
+
+// Cleaners of PEM text.
+var (
+	Certificates = ParsedBy(keys.ParseCertificates)
+	PrivateKey   = ParsedBy(keys.ParsePrivate)
+)
+
+// Address returns the canonical form of a server's URL.
+func Address(text string) (string, error) {
+	u, err := transport.ParseURL(text)
+	if err != nil {
+		return "", err
+	}
+	return u.String(), nil
+}
+
+func oneOf[Choice ~string](choices ...Choice) Cleaner {
+	return func(text string) (string, error) {
+		names := make([]string, len(choices))
+		for i, choice := range choices {
+			if names[i] = string(choice); strings.EqualFold(strings.TrimSpace(text), names[i]) {
+				return names[i], nil
+			}
+		}
+		return "", errors.New("it must be one of " + strings.Join(names, ", "))
+	}
+}
+
+// duration reads Go's notation, or a bare number as seconds.
+func duration(least time.Duration) Cleaner {
+	return func(text string) (string, error) {
+		text = strings.ToLower(strings.Join(strings.Fields(text), ""))
+		if _, err := strconv.ParseFloat(text, 64); err == nil {
+			text += "s"
+		}
+		length, err := time.ParseDuration(text)
+		if err != nil || length < least || length > math.MaxInt64/4 {
+			return "", fmt.Errorf(`it must be a duration such as "90s", "5m" or "1h30m", and at least %s`, least)
+		}
+		return length.String(), nil
+	}
+}
+
+func boolean(text string) (string, error) {
+	switch strings.ToLower(strings.TrimSpace(text)) {
+	case "true", "1", "yes", "on":
+		return "true", nil
+	case "false", "0", "no", "off":
+		return "false", nil
+	default:
+		return "", errors.New("it must be true or false")
+	}
+}
+
+func count(text string) (string, error) {
+	number, err := strconv.ParseUint(strings.TrimSpace(text), 10, 16)
+	if err != nil {
+		return "", errors.New("it must be a whole number from 0 to 65535")
+	}
+	return strconv.FormatUint(number, 10), nil
+}
+
+// Cleaners of what goes into an HTTP request.
+var (
+	HeaderName = Checked(Credential, func(text string) error {
+		if !httpguts.ValidHeaderFieldName(text) {
+			return errors.New("the name must be a valid HTTP name, with no space or colon")
+		}
+		return nil
+	})
+	HeaderValue = Checked(Credential, func(text string) error {
+		if !httpguts.ValidHeaderFieldValue(text) {
+			return errors.New("it holds a line end or another control character")
+		}
+		return nil
+	})
+)

@@ -1,0 +1,95 @@
+package settings
+
+import (
+	"maps"
+	"os"
+	"slices"
+	"strings"
+)
+
+// Place is what one source sets, such as a block, the provider block or the environment. An object
+// that is present has a value too.
+type Place map[*Argument]value
+
+var present = value{text: "true"}
+
+// paths lists, in order, the arguments that match.
+func (p Place) paths(matches func(*Argument, value) bool) []string {
+	var paths []string
+	for argument, found := range p {
+		if matches(argument, found) {
+			paths = append(paths, argument.Path())
+		}
+	}
+	slices.Sort(paths)
+	return paths
+}
+
+// Unknown stands in Given's input for a value that the CLI does not have yet.
+type Unknown struct{}
+
+// Given reads an object in the form that encoding/json decodes to, with json.Number for numbers.
+// All fields of an Unknown object are unknown.
+func Given(root *Argument, object any) Place {
+	place := Place{}
+	place.addFields(root, object)
+	return place
+}
+
+func (p Place) addFields(parent *Argument, object any) {
+	fields, _ := object.(map[string]any)
+	for _, field := range parent.fields {
+		given := fields[field.Name]
+		if object == (Unknown{}) {
+			given = object
+		}
+		switch {
+		case given == nil:
+		case field.kind == KindObject:
+			p[field] = value{text: present.text, unknown: given == Unknown{}}
+			p.addFields(field, given)
+		case holdsUnknown(given):
+			p[field] = value{unknown: true}
+		default:
+			p[field] = field.read(given)
+		}
+	}
+}
+
+func holdsUnknown(given any) bool {
+	switch given := given.(type) {
+	case []any:
+		return slices.ContainsFunc(given, holdsUnknown)
+	case map[string]any:
+		return holdsUnknown(slices.Collect(maps.Values(given)))
+	default:
+		return given == Unknown{}
+	}
+}
+
+// Variable is the name of the environment variable that sets an argument of root.
+func Variable(root *Argument, argument Declared) string {
+	return strings.ToUpper("authtoken_" + root.Name + "_" + strings.ReplaceAll(argument.declaration().Path(), ".", "_"))
+}
+
+// Environment reads root's variables. An empty one is unset, as CI systems give one for a missing secret.
+func Environment(root *Argument) Place {
+	place := Place{}
+	var add func(parent *Argument)
+	add = func(parent *Argument) {
+		for _, field := range parent.fields {
+			name := Variable(root, field)
+			if field.kind == KindObject {
+				add(field)
+			} else if text := os.Getenv(name); text != "" {
+				read := field.read(text)
+				read.variable = name
+				if place[field] = read; parent != root {
+					place[parent] = present
+				}
+			}
+		}
+	}
+	add(root)
+	return place
+}

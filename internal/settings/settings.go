@@ -1,0 +1,172 @@
+package settings
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Settings are the arguments of one block, each from the nearest place that sets it. Reading them
+// collects what is wrong, so that one run reports every mistake.
+type Settings struct {
+	// InDataSource leaves the block out of the places that a message names for a secret.
+	InDataSource bool
+	Problems     []Problem
+
+	root *Argument
+	// values has a key for every argument of root.
+	values Place
+	// unread is what the block itself sets, less what has been read.
+	unread Place
+}
+
+// Problem is a mistake in the arguments.
+type Problem struct {
+	Summary, Detail string
+	// At is the argument for the CLI to point at, if any.
+	At string
+}
+
+// Resolve merges places, nearest first.
+func Resolve(root *Argument, places ...Place) *Settings {
+	s := &Settings{root: root, values: Place{}, unread: maps.Clone(places[0])}
+	s.merge(root, places)
+	return s
+}
+
+func (s *Settings) merge(parent *Argument, places []Place) {
+	excluded := s.losingAlternatives(parent, places)
+	for _, field := range parent.fields {
+		nearest := slices.IndexFunc(places, func(place Place) bool { _, ok := place[field]; return ok })
+		var found value
+		if nearest >= 0 && !slices.Contains(excluded, field) {
+			found = places[nearest][field]
+		}
+		if !found.set() {
+			found.text = field.Default
+		}
+		if s.values[field] = found; found.invalid != nil {
+			s.Problems = append(s.Problems, invalid(field, found))
+		}
+		if field.Whole && nearest >= 0 {
+			s.merge(field, places[nearest:nearest+1])
+		} else {
+			s.merge(field, places)
+		}
+	}
+}
+
+func (s *Settings) losingAlternatives(parent *Argument, places []Place) []*Argument {
+	for _, place := range places {
+		var chosen []string
+		var losing []*Argument
+		undecided := false
+		for _, group := range parent.Alternatives {
+			given := slices.IndexFunc(group, func(field Declared) bool { return place[field.declaration()].set() })
+			switch {
+			case given < 0:
+				for _, field := range group {
+					losing = append(losing, field.declaration())
+				}
+			case place[group[given].declaration()].unknown:
+				undecided = true
+			default:
+				chosen = append(chosen, group[given].declaration().Path())
+			}
+		}
+		if len(chosen) > 1 {
+			s.Fail("Conflicting arguments", strings.Join(chosen, " and ")+" exclude each other. Remove one.")
+		}
+		if undecided {
+			return nil // The unknown value may yet turn out null.
+		}
+		if len(chosen) > 0 {
+			return losing
+		}
+	}
+	return nil
+}
+
+func invalid(argument *Argument, found value) Problem {
+	subject := argument.Path()
+	if found.variable != "" {
+		subject += ", from " + found.variable + ","
+	}
+	mistake := Problem{Summary: "Invalid " + argument.Path(), Detail: subject + " is invalid: " + found.invalid.Error() + "."}
+	// The CLI prints the line that it points at, which may hold a secret written out. So may the
+	// line of an object's field, since an object often stands on one.
+	if !argument.Secret && found.variable == "" && argument.parent == nil {
+		mistake.At = argument.Name
+	}
+	return mistake
+}
+
+// Fail records a mistake.
+func (s *Settings) Fail(summary, detail string) {
+	s.Problems = append(s.Problems, Problem{Summary: summary, Detail: detail})
+}
+
+// Unknown lists the arguments whose values the CLI does not have yet.
+func (s *Settings) Unknown() []string {
+	return s.values.paths(func(_ *Argument, found value) bool { return found.unknown })
+}
+
+// Unused lists what the block sets to no effect.
+func (s *Settings) Unused() []string {
+	return s.unread.paths(func(_ *Argument, found value) bool { return found.set() })
+}
+
+// Secrets lists the secret values.
+func (s *Settings) Secrets() []string {
+	var secrets []string
+	for argument, found := range s.values {
+		if argument.Secret {
+			secrets = append(secrets, found.texts()...)
+		}
+	}
+	return secrets
+}
+
+// PaddedSecrets names the secrets that begin or end with white space, which is kept.
+func (s *Settings) PaddedSecrets() []string {
+	return s.values.paths(func(argument *Argument, found value) bool {
+		return argument.Secret && slices.ContainsFunc(found.texts(), func(secret string) bool { return strings.TrimSpace(secret) != secret })
+	})
+}
+
+// use returns an argument's value and notes that it has had an effect.
+func (s *Settings) use(argument *Argument) value {
+	found, listed := s.values[argument]
+	if !listed {
+		panic(fmt.Sprintf("%s reads %s, which is not among its arguments", s.root.Name, argument.Path()))
+	}
+	delete(s.unread, argument.parent)
+	delete(s.unread, argument)
+	return found
+}
+
+// Has reports whether an argument is set, or has a default.
+func (s *Settings) Has(argument Declared) bool { return s.use(argument.declaration()).set() }
+
+// Texts returns all the text in an argument, whatever its kind.
+func (s *Settings) Texts(argument Declared) []string { return s.use(argument.declaration()).texts() }
+
+// NeedOne demands at least one of arguments.
+func (s *Settings) NeedOne(arguments ...Declared) {
+	var paths, variables []string
+	for _, argument := range arguments {
+		if s.values[argument.declaration()].set() {
+			return
+		}
+		paths, variables = append(paths, argument.declaration().Path()), append(variables, Variable(s.root, argument))
+	}
+	places := fmt.Sprintf("in the provider block as %s = { … }, or in the environment as %s", s.root.Name, strings.Join(variables, " or "))
+	if s.InDataSource && arguments[0].declaration().Secret {
+		places += ". A data source takes no secret itself, because its arguments go to state"
+	} else {
+		places = "in this block, " + places
+	}
+	needed := strings.Join(paths, " or ")
+	s.Fail("Missing "+needed, fmt.Sprintf("authtoken_%s needs %s, and found nothing or an empty value. Set it %s.", s.root.Name, needed, places))
+}

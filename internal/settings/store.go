@@ -1,0 +1,32 @@
+package settings
+
+import "github.com/authtoken/terraform-provider-authtoken/internal/store"
+
+var (
+	storeDirectory = Text(Argument{Name: "directory", Clean: Trimmed, Description: "Folder of the store. Default: a private folder under the user's state directory."})
+	redisURL       = Text(Argument{Name: "redis_url", Secret: true, Clean: Checked(Trimmed, store.CheckRedisURL), Description: "A `redis://` or `rediss://` URL, to use Redis instead of a folder."})
+	redisCA        = Text(Argument{Name: "redis_ca_cert_pem", Clean: Certificates, Description: "PEM certificates to trust for `rediss://`, besides the system's."})
+	storePrefix    = Text(Argument{Name: "prefix", Clean: Trimmed, Description: "Sets this store apart from others in the same Redis or folder. Default: `authtoken` in Redis, none in a folder."})
+	encryptionKey  = Text(Argument{
+		Name: "encryption_key", Secret: true, Clean: Checked(Credential, store.CheckEncryptionKey),
+		Description: "Random text of 32 characters or more that seals the entries. Redis requires it. Default for a folder: a key made in the user's config directory.",
+	})
+)
+
+// TokenDirectory is the field of Store that data sources read.
+var TokenDirectory = Text(Argument{Name: "token_directory", Clean: Trimmed, Description: "Folder of the data sources' token files. Default: a private folder under the user's state directory."})
+
+// Store is the provider block's `store` object.
+var Store = Root(Argument{
+	Name:         "store",
+	Description:  "Where tokens are kept between runs. It is touched only by data sources, single-use grants and `reuse_across_runs`.",
+	Alternatives: [][]Declared{{storeDirectory}, {redisURL}},
+}, storeDirectory, redisURL, redisCA, storePrefix, encryptionKey, TokenDirectory)
+
+// StoreConfig reads the settings of Store.
+func (s *Settings) StoreConfig() store.Config {
+	return store.Config{
+		Directory: storeDirectory.Get(s), RedisURL: redisURL.Get(s), RedisCACertPEM: redisCA.Get(s),
+		Prefix: storePrefix.Get(s), EncryptionKey: encryptionKey.Get(s),
+	}
+}

@@ -1,0 +1,137 @@
+package settings
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// value is an argument as one place gives it, cleaned.
+type value struct {
+	// text also holds booleans, counts and JSON.
+	text  string
+	list  []string
+	table map[string]string
+
+	unknown bool
+	invalid error
+	// variable is the environment variable that it came from, if any.
+	variable string
+}
+
+// set is false for "", which stops the search of further places but chooses no alternative.
+func (v value) set() bool {
+	return v.text != "" || v.list != nil || v.table != nil || v.unknown || v.invalid != nil
+}
+
+func (v value) texts() []string {
+	return slices.AppendSeq(append([]string{v.text}, v.list...), maps.Values(v.table))
+}
+
+// read cleans a plain value. Text may stand for any kind, as it does in a variable.
+func (a *Argument) read(given any) value {
+	var read value
+	if text, isText := given.(string); isText && (a.kind == KindList || a.kind == KindMap || a.kind == KindJSON) {
+		if given, read.invalid = a.decode(text); read.invalid != nil {
+			return read
+		}
+	}
+	switch a.kind {
+	case KindList:
+		read.list, read.invalid = a.readList(given)
+	case KindMap:
+		read.table, read.invalid = a.readMap(given)
+	case KindJSON:
+		encoded, err := json.Marshal(given)
+		read.text, read.invalid = string(encoded), errors.Join(err, a.checkStrings(given))
+	default:
+		read.text, read.invalid = a.readText(given)
+	}
+	return read
+}
+
+func (a *Argument) decode(text string) (any, error) {
+	text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
+	if a.kind == KindList && !strings.HasPrefix(text, "[") {
+		return []any{strings.ReplaceAll(text, ",", " ")}, nil
+	}
+	var decoded any
+	decoder := json.NewDecoder(strings.NewReader(text))
+	decoder.UseNumber()
+	if !json.Valid([]byte(text)) || decoder.Decode(&decoded) != nil {
+		return nil, errors.New("it is text that is not valid JSON")
+	}
+	return decoded, nil
+}
+
+func (a *Argument) readText(given any) (string, error) {
+	switch given.(type) {
+	case string, bool, json.Number:
+	default:
+		return "", errors.New("it must be a string")
+	}
+	text := fmt.Sprint(given)
+	if a.Clean == nil || text == "" {
+		return text, nil
+	}
+	return a.Clean(text)
+}
+
+// readList splits items at spaces, which is right for scopes, the only list there is.
+func (a *Argument) readList(given any) ([]string, error) {
+	items, _ := given.([]any)
+	list := []string{}
+	for _, item := range items {
+		text, err := a.readText(item)
+		if err != nil {
+			return nil, fmt.Errorf("in an item, %w", err)
+		}
+		list = append(list, strings.Fields(text)...)
+	}
+	return list, nil
+}
+
+func (a *Argument) readMap(given any) (map[string]string, error) {
+	fields, ok := given.(map[string]any)
+	if !ok {
+		return nil, errors.New("it must be an object of names and strings")
+	}
+	table := make(map[string]string, len(fields))
+	for _, name := range slices.Sorted(maps.Keys(fields)) {
+		if fields[name] == nil {
+			continue // Null means "leave it out", as elsewhere in HCL.
+		}
+		var err error
+		if table[name], err = a.readText(fields[name]); err == nil && a.CleanName != nil {
+			_, err = a.CleanName(name)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("at %q, %w", name, err)
+		}
+	}
+	return table, nil
+}
+
+func (a *Argument) checkStrings(node any) error {
+	var err error
+	switch node := node.(type) {
+	case string:
+		_, err = a.Clean(node)
+	case []any:
+		for i, item := range node {
+			if err := a.checkStrings(item); err != nil {
+				return fmt.Errorf("at item %d, %w", i, err)
+			}
+		}
+	case map[string]any:
+		for _, name := range slices.Sorted(maps.Keys(node)) {
+			if err := a.checkStrings(node[name]); err != nil {
+				return fmt.Errorf("at %q, %w", name, err)
+			}
+		}
+	}
+	return err
+}
