@@ -42,7 +42,8 @@ bench-relay:
 	go test -run '^$$' -bench . -count 5 ./internal/relay
 
 fuzz:
-	for target in scrub:FuzzText transport:FuzzReply vendors:FuzzTokenReplies; do go test -run '^$$' -fuzz "$${target#*:}" -fuzztime $(FUZZTIME) "./internal/$${target%:*}" || exit 1; done
+	for package in $$(go list ./internal/...); do for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
+		go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package || exit 1; done; done
 
 snapshot:
 	VERSION=$(VERSION) $(GORELEASER) release --snapshot --clean --skip=sign

@@ -7,40 +7,42 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/datasource/schema"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
 var _ datasource.DataSourceWithValidateConfig = dataSource{}
 
 type dataSource struct {
 	provider *Provider
-	vendor   *vendor
+	vendor   *vendors.Vendor
 }
 
 // fitForState keeps secrets out of a data source, all of whose arguments go to state.
-func fitForState(a argument) bool { return !a.secret && !a.ephemeralOnly }
+func fitForState(a *settings.Argument) bool { return !a.Secret && !a.EphemeralOnly }
 
 func (d dataSource) Metadata(_ context.Context, request datasource.MetadataRequest, response *datasource.MetadataResponse) {
-	response.TypeName = request.ProviderTypeName + "_" + d.vendor.name
+	response.TypeName = request.ProviderTypeName + "_" + d.vendor.Name
 }
 
 func (d dataSource) Schema(_ context.Context, _ datasource.SchemaRequest, response *datasource.SchemaResponse) {
 	response.Schema = schema.Schema{
-		MarkdownDescription: "A token for " + d.vendor.api + ", in a private file, for CLIs that have no ephemeral resources.",
+		MarkdownDescription: "A token for " + d.vendor.API + ", in a private file, for CLIs that have no ephemeral resources.",
 		Attributes:          map[string]schema.Attribute{},
 	}
-	for name, attribute := range addResults(attributes(d.vendor.root(), fitForState), dataSourceResults) {
+	for name, attribute := range addResults(attributes(d.vendor.Root(), fitForState), dataSourceResults) {
 		response.Schema.Attributes[name] = attribute
 	}
 }
 
 func (d dataSource) ValidateConfig(_ context.Context, request datasource.ValidateConfigRequest, response *datasource.ValidateConfigResponse) {
-	report(&response.Diagnostics, "", d.vendor.validate(configLayer(d.vendor.root(), request.Config.Raw)))
+	report(&response.Diagnostics, "", d.vendor.Resolve(blockPlace(request.Config.Raw, d.vendor.Root())).Problems)
 }
 
 func (d dataSource) Read(ctx context.Context, request datasource.ReadRequest, response *datasource.ReadResponse) {
-	if settle(d.vendor, d.read(ctx, request.Config.Raw, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
+	if reportOrDefer(d.vendor, d.read(ctx, request.Config.Raw, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
 		response.Deferred = &datasource.Deferred{Reason: datasource.DeferredReasonProviderConfigUnknown}
 		response.State.Raw = tftypes.NewValue(request.Config.Raw.Type(), tftypes.UnknownValue)
 	}
@@ -55,7 +57,7 @@ func (d dataSource) read(ctx context.Context, config tftypes.Value, response *da
 	if err != nil {
 		return err
 	}
-	files, err := store.OpenTokenFiles(ctx, s.text("token_directory"))
+	files, err := store.OpenTokenFiles(ctx, settings.TokenDirectory.Get(s))
 	if err != nil {
 		return err
 	}
@@ -66,10 +68,10 @@ func (d dataSource) read(ctx context.Context, config tftypes.Value, response *da
 	warn(&response.Diagnostics, lease.Close(ctx))
 
 	identity := b.account.Adapter.Identity()
-	granted := grant{token: lease.Token}
-	if granted.tokenFile, err = files.Write(ctx, b.account.Store.Name(token.Digest(identity.Entry(), identity.Shape)), lease.Token); err != nil {
+	got := outcome{token: lease.Token}
+	if got.tokenFile, err = files.Write(ctx, b.account.Store.Name(token.Digest(identity.Entry(), identity.Shape)), lease.Token); err != nil {
 		return err
 	}
-	response.State.Raw, err = withResults(ctx, config, dataSourceResults, granted)
+	response.State.Raw, err = withResults(ctx, config, dataSourceResults, got)
 	return err
 }

@@ -12,13 +12,15 @@ import (
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
 )
 
 func walk(parent string, attributes []*tfprotov6.SchemaAttribute, visit func(string, *tfprotov6.SchemaAttribute)) {
 	for _, attribute := range attributes {
-		visit(join(parent, attribute.Name), attribute)
+		path := strings.TrimPrefix(parent+"."+attribute.Name, ".")
+		visit(path, attribute)
 		if attribute.NestedType != nil {
-			walk(join(parent, attribute.Name), attribute.NestedType.Attributes, visit)
+			walk(path, attribute.NestedType.Attributes, visit)
 		}
 	}
 }
@@ -30,7 +32,7 @@ func TestNoDataSourceHasASecretOrAToken(t *testing.T) {
 		access_token refresh_token id_token authorization_header headers query values relay_url`)
 	schemas := testkit.Must(New("test").Server().GetProviderSchema(t.Context(), &tfprotov6.GetProviderSchemaRequest{}))
 	testkit.Equal(t, "diagnostics", len(schemas.Diagnostics), 0)
-	testkit.Equal(t, "data sources", len(schemas.DataSourceSchemas), len(allVendors))
+	testkit.Equal(t, "data sources", len(schemas.DataSourceSchemas), len(all.Vendors))
 	for name, ephemeral := range schemas.EphemeralResourceSchemas {
 		walk("", ephemeral.Block.Attributes, func(path string, attribute *tfprotov6.SchemaAttribute) {
 			isSecret := slices.Contains(secrets, path) || (path == "username" && attribute.Computed)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
 var (
@@ -41,30 +42,34 @@ func (b openBlock) close(ctx context.Context) []broker.Warning {
 
 type ephemeralResource struct {
 	provider *Provider
-	vendor   *vendor
+	vendor   *vendors.Vendor
 }
 
 func (e ephemeralResource) results() []result {
-	return slices.Concat(ephemeralResults, e.vendor.results)
+	results := slices.Clone(ephemeralResults)
+	for _, own := range e.vendor.Results {
+		results = append(results, vendorResult(own))
+	}
+	return results
 }
 
 func (e ephemeralResource) Metadata(_ context.Context, request ephemeral.MetadataRequest, response *ephemeral.MetadataResponse) {
-	response.TypeName = request.ProviderTypeName + "_" + e.vendor.name
+	response.TypeName = request.ProviderTypeName + "_" + e.vendor.Name
 }
 
 func (e ephemeralResource) Schema(_ context.Context, _ ephemeral.SchemaRequest, response *ephemeral.SchemaResponse) {
 	response.Schema = schema.Schema{
-		MarkdownDescription: "A token for " + e.vendor.api + ", kept out of state and plan files.",
-		Attributes:          addResults(attributes(e.vendor.root(), everything), e.results()),
+		MarkdownDescription: "A token for " + e.vendor.API + ", kept out of state and plan files.",
+		Attributes:          addResults(attributes(e.vendor.Root(), everything), e.results()),
 	}
 }
 
 func (e ephemeralResource) ValidateConfig(_ context.Context, request ephemeral.ValidateConfigRequest, response *ephemeral.ValidateConfigResponse) {
-	report(&response.Diagnostics, "", e.vendor.validate(configLayer(e.vendor.root(), request.Config.Raw)))
+	report(&response.Diagnostics, "", e.vendor.Resolve(blockPlace(request.Config.Raw, e.vendor.Root())).Problems)
 }
 
 func (e ephemeralResource) Open(ctx context.Context, request ephemeral.OpenRequest, response *ephemeral.OpenResponse) {
-	if settle(e.vendor, e.open(ctx, request.Config.Raw, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
+	if reportOrDefer(e.vendor, e.open(ctx, request.Config.Raw, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
 		response.Deferred = &ephemeral.Deferred{Reason: ephemeral.DeferredReasonProviderConfigUnknown}
 		response.Result.Raw = tftypes.NewValue(request.Config.Raw.Type(), tftypes.UnknownValue)
 	}
@@ -79,15 +84,15 @@ func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, respo
 	if opened.lease, err = e.provider.lease(ctx, b, &response.Diagnostics); err != nil {
 		return err
 	}
-	granted := grant{token: opened.lease.Token, carriage: b.account.Adapter.Carry(opened.lease.Token)}
+	got := outcome{token: opened.lease.Token, carriage: b.account.Adapter.Carry(opened.lease.Token)}
 	if b.upstream != nil {
 		opened.relay, err = relay.Start(ctx, relay.Config{Upstream: b.upstream, Adapter: b.account.Adapter, Client: b.client, Tokens: opened.lease})
 		if err == nil {
-			granted.relayURL = opened.relay.URL()
+			got.relayURL = opened.relay.URL()
 		}
 	}
 	if err == nil {
-		response.Result.Raw, err = withResults(ctx, config, e.results(), granted)
+		response.Result.Raw, err = withResults(ctx, config, e.results(), got)
 	}
 	if err != nil {
 		warn(&response.Diagnostics, opened.close(ctx))

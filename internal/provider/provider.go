@@ -1,4 +1,5 @@
-// Package provider is what Terraform and OpenTofu see: schemas, argument resolution and diagnostics.
+// Package provider is what Terraform and OpenTofu see: schemas made from the vendors' declarations,
+// the calls of the plugin protocol, and diagnostics.
 package provider
 
 import (
@@ -10,11 +11,12 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/provider"
 	"github.com/hashicorp/terraform-plugin-framework/provider/schema"
 	"github.com/hashicorp/terraform-plugin-framework/resource"
-	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
 )
 
 // Address is the provider's source address.
@@ -32,7 +34,7 @@ type Provider struct {
 
 	mu sync.Mutex
 	// defaults are the provider block and the environment, by the name of the object.
-	defaults map[string][]layer
+	defaults map[string][]settings.Place
 	networks map[transport.Options]*transport.Network
 	opened   map[string]openBlock
 
@@ -62,12 +64,12 @@ func (p *Provider) Shutdown(ctx context.Context) error {
 }
 
 // objects are the arguments of the provider block.
-func objects() []argument {
-	all := []argument{storeArgument}
-	for _, v := range allVendors {
-		all = append(all, v.root())
+func objects() []*settings.Argument {
+	roots := []*settings.Argument{settings.Store}
+	for _, v := range all.Vendors {
+		roots = append(roots, v.Root())
 	}
-	return all
+	return roots
 }
 
 // Metadata implements provider.Provider.
@@ -82,66 +84,53 @@ func (*Provider) Schema(_ context.Context, _ provider.SchemaRequest, response *p
 		Attributes:          map[string]schema.Attribute{},
 	}
 	for _, object := range objects() {
-		response.Schema.Attributes[object.name] = object.attribute(everything)
+		response.Schema.Attributes[object.Name] = attribute(object, everything)
 	}
-}
-
-// objectLayer reads one object of the provider block.
-func objectLayer(config tftypes.Value, object argument) layer {
-	var fields map[string]tftypes.Value
-	if config.IsKnown() && config.As(&fields) == nil {
-		config = fields[object.name]
-	}
-	if config.IsNull() {
-		return nil
-	}
-	return configLayer(object, config)
 }
 
 // ValidateConfig implements provider.ProviderWithValidateConfig.
 func (*Provider) ValidateConfig(_ context.Context, request provider.ValidateConfigRequest, response *provider.ValidateConfigResponse) {
-	report(&response.Diagnostics, storeArgument.name, resolve(storeArgument, objectLayer(request.Config.Raw, storeArgument)).problems)
-	for _, v := range allVendors {
-		report(&response.Diagnostics, v.name, v.validate(objectLayer(request.Config.Raw, v.root())))
+	report(&response.Diagnostics, settings.Store.Name, settings.Resolve(settings.Store, objectPlace(request.Config.Raw, settings.Store)).Problems)
+	for _, v := range all.Vendors {
+		report(&response.Diagnostics, v.Name, v.Resolve(objectPlace(request.Config.Raw, v.Root())).Problems)
 	}
 }
 
 // Configure implements provider.Provider. An unknown value is kept as such, and troubles only the
 // blocks that need it.
 func (p *Provider) Configure(_ context.Context, request provider.ConfigureRequest, _ *provider.ConfigureResponse) {
-	defaults := map[string][]layer{}
+	defaults := map[string][]settings.Place{}
 	for _, object := range objects() {
-		defaults[object.name] = []layer{objectLayer(request.Config.Raw, object), environmentLayer(object)}
+		defaults[object.Name] = []settings.Place{objectPlace(request.Config.Raw, object), settings.Environment(object)}
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.defaults = defaults
 }
 
-// resolve merges a block's own arguments with the provider block and the environment.
-func (p *Provider) resolve(root argument, own layer) *settings {
+// places lists where a block's arguments come from, nearest first.
+func (p *Provider) places(objectName string, own settings.Place) []settings.Place {
 	p.mu.Lock()
-	places := append([]layer{own}, p.defaults[root.name]...)
-	p.mu.Unlock()
-	return resolve(root, places...)
+	defer p.mu.Unlock()
+	return append([]settings.Place{own}, p.defaults[objectName]...)
 }
 
 // EphemeralResources implements provider.ProviderWithEphemeralResources.
 func (p *Provider) EphemeralResources(context.Context) []func() ephemeral.EphemeralResource {
-	var all []func() ephemeral.EphemeralResource
-	for _, v := range allVendors {
-		all = append(all, func() ephemeral.EphemeralResource { return ephemeralResource{p, v} })
+	var makers []func() ephemeral.EphemeralResource
+	for _, v := range all.Vendors {
+		makers = append(makers, func() ephemeral.EphemeralResource { return ephemeralResource{p, v} })
 	}
-	return all
+	return makers
 }
 
 // DataSources implements provider.Provider.
 func (p *Provider) DataSources(context.Context) []func() datasource.DataSource {
-	var all []func() datasource.DataSource
-	for _, v := range allVendors {
-		all = append(all, func() datasource.DataSource { return dataSource{p, v} })
+	var makers []func() datasource.DataSource
+	for _, v := range all.Vendors {
+		makers = append(makers, func() datasource.DataSource { return dataSource{p, v} })
 	}
-	return all
+	return makers
 }
 
 // Resources implements provider.Provider. A managed resource would put its token in state.

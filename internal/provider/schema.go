@@ -10,47 +10,49 @@ import (
 	"github.com/hashicorp/terraform-plugin-framework/types"
 	"github.com/hashicorp/terraform-plugin-framework/types/basetypes"
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 )
 
 // The attribute interfaces of the framework's provider, data source and ephemeral schemas are one
 // and the same, so the attributes are built once, from the ephemeral package's types.
 
 // attributes returns the schema of those fields of parent that keep accepts.
-func attributes(parent argument, keep func(argument) bool) map[string]schema.Attribute {
-	built := make(map[string]schema.Attribute, len(parent.fields))
-	for _, field := range parent.fields {
+func attributes(parent *settings.Argument, keep func(*settings.Argument) bool) map[string]schema.Attribute {
+	built := make(map[string]schema.Attribute, len(parent.Fields()))
+	for _, field := range parent.Fields() {
 		if keep(field) {
-			built[field.name] = field.attribute(keep)
+			built[field.Name] = attribute(field, keep)
 		}
 	}
 	return built
 }
 
 // attribute is always optional, because the value may come from another place.
-func (a argument) attribute(keep func(argument) bool) schema.Attribute {
-	description := a.description
-	if a.fallback != "" {
-		description += " Default: `" + a.fallback + "`."
+func attribute(a *settings.Argument, keep func(*settings.Argument) bool) schema.Attribute {
+	description := a.Description
+	if a.Default != "" {
+		description += " Default: `" + a.Default + "`."
 	}
-	switch a.kind {
-	case kindBool:
+	switch a.Kind() {
+	case settings.KindBool:
 		return schema.BoolAttribute{Optional: true, MarkdownDescription: description}
-	case kindCount:
+	case settings.KindCount:
 		return schema.Int64Attribute{Optional: true, MarkdownDescription: description}
-	case kindList:
+	case settings.KindList:
 		return schema.ListAttribute{Optional: true, MarkdownDescription: description, ElementType: types.StringType}
-	case kindMap:
-		return schema.MapAttribute{Optional: true, MarkdownDescription: description, ElementType: types.StringType, Sensitive: a.secret}
-	case kindJSON:
+	case settings.KindMap:
+		return schema.MapAttribute{Optional: true, MarkdownDescription: description, ElementType: types.StringType, Sensitive: a.Secret}
+	case settings.KindJSON:
 		return schema.DynamicAttribute{Optional: true, MarkdownDescription: description}
-	case kindObject:
+	case settings.KindObject:
 		return schema.SingleNestedAttribute{Optional: true, MarkdownDescription: description, Attributes: attributes(a, keep)}
 	default:
-		return schema.StringAttribute{Optional: true, MarkdownDescription: description, Sensitive: a.secret}
+		return schema.StringAttribute{Optional: true, MarkdownDescription: description, Sensitive: a.Secret}
 	}
 }
 
-func everything(argument) bool { return true }
+func everything(*settings.Argument) bool { return true }
 
 // result is an attribute that a block computes from what it was given.
 type result struct {
@@ -58,7 +60,7 @@ type result struct {
 	description string
 	of          attr.Type
 	secret      bool
-	value       func(grant) attr.Value
+	value       func(outcome) attr.Value
 }
 
 func addResults(built map[string]schema.Attribute, results []result) map[string]schema.Attribute {
@@ -78,7 +80,7 @@ func addResults(built map[string]schema.Attribute, results []result) map[string]
 }
 
 // withResults returns the configuration, which the CLI wants echoed, with the results filled in.
-func withResults(ctx context.Context, config tftypes.Value, results []result, granted grant) (tftypes.Value, error) {
+func withResults(ctx context.Context, config tftypes.Value, results []result, got outcome) (tftypes.Value, error) {
 	var configured map[string]tftypes.Value
 	if err := config.As(&configured); err != nil {
 		return config, err
@@ -86,7 +88,7 @@ func withResults(ctx context.Context, config tftypes.Value, results []result, gr
 	fields := maps.Clone(configured)
 	for _, r := range results {
 		var err error
-		if fields[r.name], err = r.value(granted).ToTerraformValue(ctx); err != nil {
+		if fields[r.name], err = r.value(got).ToTerraformValue(ctx); err != nil {
 			return config, err
 		}
 	}
@@ -118,4 +120,22 @@ func textMap(texts map[string]string) attr.Value {
 		elements[name] = types.StringValue(text)
 	}
 	return types.MapValueMust(types.StringType, elements)
+}
+
+func listOf[T any](of attr.Type, items []T, convert func(T) attr.Value) attr.Value {
+	var elements []attr.Value
+	for _, item := range items {
+		elements = append(elements, convert(item))
+	}
+	return types.ListValueMust(of, elements)
+}
+
+func recordList(of types.ObjectType, records []map[string]string) attr.Value {
+	return listOf(of, records, func(record map[string]string) attr.Value {
+		fields := map[string]attr.Value{}
+		for name := range of.AttrTypes {
+			fields[name] = textOrNull(record[name])
+		}
+		return types.ObjectValueMust(of.AttrTypes, fields)
+	})
 }

@@ -13,7 +13,7 @@ import (
 // Server returns the provider as the plugin protocol sees it.
 func (p *Provider) Server() tfprotov6.ProviderServer {
 	s := &server{ProviderServer: providerserver.NewProtocol6(p)()}
-	s.lasting.Store(new(context.Background()))
+	s.processContext.Store(new(context.Background()))
 	return s
 }
 
@@ -23,8 +23,8 @@ type server struct {
 	// valid holds the ephemeral configurations that passed. The framework visits every attribute
 	// of every instance, which takes longer than all else that the provider does.
 	valid sync.Map
-	// lasting has the logger that a relay uses once its Open has returned.
-	lasting atomic.Pointer[context.Context]
+	// processContext has the logger that a relay uses once its Open has returned.
+	processContext atomic.Pointer[context.Context]
 }
 
 type configKey struct {
@@ -33,7 +33,7 @@ type configKey struct {
 }
 
 func (s *server) ConfigureProvider(ctx context.Context, request *tfprotov6.ConfigureProviderRequest) (*tfprotov6.ConfigureProviderResponse, error) {
-	s.lasting.Store(new(context.WithoutCancel(ctx)))
+	s.processContext.Store(new(context.WithoutCancel(ctx)))
 	return s.ProviderServer.ConfigureProvider(ctx, request)
 }
 
@@ -45,7 +45,7 @@ func (s *server) ValidateEphemeralResourceConfig(ctx context.Context, request *t
 	if _, passed := s.valid.Load(key); passed {
 		return &tfprotov6.ValidateEphemeralResourceConfigResponse{}, nil
 	}
-	response, err := lend(ctx, s, s.ProviderServer.ValidateEphemeralResourceConfig, request)
+	response, err := callWithShortLivedContext(ctx, s, s.ProviderServer.ValidateEphemeralResourceConfig, request)
 	if err == nil && len(response.Diagnostics) == 0 {
 		s.valid.Store(key, struct{}{})
 	}
@@ -53,32 +53,32 @@ func (s *server) ValidateEphemeralResourceConfig(ctx context.Context, request *t
 }
 
 func (s *server) OpenEphemeralResource(ctx context.Context, request *tfprotov6.OpenEphemeralResourceRequest) (*tfprotov6.OpenEphemeralResourceResponse, error) {
-	return lend(ctx, s, s.ProviderServer.OpenEphemeralResource, request)
+	return callWithShortLivedContext(ctx, s, s.ProviderServer.OpenEphemeralResource, request)
 }
 
 func (s *server) CloseEphemeralResource(ctx context.Context, request *tfprotov6.CloseEphemeralResourceRequest) (*tfprotov6.CloseEphemeralResourceResponse, error) {
-	return lend(ctx, s, s.ProviderServer.CloseEphemeralResource, request)
+	return callWithShortLivedContext(ctx, s, s.ProviderServer.CloseEphemeralResource, request)
 }
 
-// lend gives a call its context for the length of the call only. The framework keeps each context
-// until the process ends, and with it some 17 kB of loggers and gRPC state.
-func lend[Request, Response any](ctx context.Context, s *server, call func(context.Context, Request) (Response, error), request Request) (Response, error) {
+// callWithShortLivedContext lets go of a call's context when the call returns. The framework keeps
+// each context until the process ends, and with it some 17 kB of loggers and gRPC state.
+func callWithShortLivedContext[Request, Response any](ctx context.Context, s *server, call func(context.Context, Request) (Response, error), request Request) (Response, error) {
 	cancellable, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	defer context.AfterFunc(ctx, cancel)()
-	lent := &lentContext{Context: cancellable}
-	lent.values.Store(&ctx)
-	defer lent.values.Store(s.lasting.Load())
-	return call(lent, request)
+	swappable := &swappableContext{Context: cancellable}
+	swappable.values.Store(&ctx)
+	defer swappable.values.Store(s.processContext.Load())
+	return call(swappable, request)
 }
 
-// lentContext has its own cancellation, and values whose source can be swapped.
-type lentContext struct {
+// swappableContext has its own cancellation, and values whose source can be swapped.
+type swappableContext struct {
 	context.Context
 	values atomic.Pointer[context.Context]
 }
 
-func (l *lentContext) Value(key any) any {
+func (l *swappableContext) Value(key any) any {
 	if own := l.Context.Value(key); own != nil {
 		return own
 	}

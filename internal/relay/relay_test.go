@@ -19,11 +19,15 @@ import (
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
-	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/enos"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/pbx"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/vbot"
 )
 
 const mebibyte = 1 << 20
@@ -43,11 +47,8 @@ func start(t testing.TB, vendor string, options simulator.Options, upstream stri
 		httpOptions.Fingerprint = server.Fingerprint()
 	}
 	client := testkit.Must(transport.NewNetwork(httpOptions)).NewClient()
-	adapter := map[string]token.Adapter{
-		"enos": vendors.EnOS{Client: client, BaseURL: a["base_url"], AppKey: a["app_key"], AppSecret: a["app_secret"]},
-		"pbx":  vendors.PBX{Client: client, BaseURL: a["base_url"], APIPath: vendors.PBXDefaultAPIPath, ClientID: a["client_id"], ClientSecret: a["client_secret"]},
-		"vbot": vendors.VBot{Client: client, BaseURL: a["base_url"], Username: a["username"], Password: a["password"]},
-	}[vendor]
+	declared := map[string]*vendors.Vendor{"enos": enos.Vendor, "pbx": pbx.Vendor, "vbot": vbot.Vendor}[vendor]
+	adapter := declared.Connect(declared.Resolve(settings.Given(declared.Root(), vendortest.Arguments(server))), client).Adapter
 	if upstream == "" {
 		upstream = a["base_url"] + map[string]string{"pbx": "/openapi/v1.0"}[vendor]
 	}

@@ -18,15 +18,16 @@ const (
 	lastUnixMillis  = 1e13
 )
 
-func parseNumber(text string) (float64, bool) {
+// ParseNumber reads a finite number.
+func ParseNumber(text string) (float64, bool) {
 	number, err := strconv.ParseFloat(strings.TrimSpace(text), 64)
 	return number, err == nil && !math.IsNaN(number) && !math.IsInf(number, 0)
 }
 
-// expiryAfter reads the seconds at path. Servers write "never" as null, zero or a negative
+// ExpiryAfter reads the seconds at path. Servers write "never" as null, zero or a negative
 // number, which all give the zero time, and some put the Unix time of the expiry there.
-func expiryAfter(reply transport.Reply, path string) time.Time {
-	seconds, ok := parseNumber(reply.Text(path))
+func ExpiryAfter(reply transport.Reply, path string) time.Time {
+	seconds, ok := ParseNumber(reply.Text(path))
 	if !ok || seconds <= 0 {
 		return time.Time{}
 	}
@@ -47,11 +48,11 @@ func unixTime(number float64) (time.Time, bool) {
 	}
 }
 
-// parseInstant reads RFC 3339, an HTTP date, or Unix seconds or milliseconds. A time without an
+// ParseInstant reads RFC 3339, an HTTP date, or Unix seconds or milliseconds. A time without an
 // offset is read in zone, and refused when zone is nil.
-func parseInstant(text string, zone *time.Location) (time.Time, bool) {
+func ParseInstant(text string, zone *time.Location) (time.Time, bool) {
 	text = strings.TrimSpace(text)
-	if number, ok := parseNumber(text); ok {
+	if number, ok := ParseNumber(text); ok {
 		return unixTime(number)
 	}
 	if at, err := http.ParseTime(text); err == nil {

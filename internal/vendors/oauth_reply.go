@@ -17,39 +17,40 @@ const (
 	OAuthScope = "scope"
 )
 
-// oauthReader reads the replies of RFC 6749 section 5, and what real servers make of them.
-type oauthReader struct {
-	server string
-	// checkClient and checkGrant say what to do when either is refused.
-	checkClient, checkGrant string
-	// singleUse is set when the request carried a code or a refresh token.
-	singleUse bool
+// OAuthReader reads the replies of RFC 6749 section 5, and what real servers make of them.
+type OAuthReader struct {
+	Server string
+	// CheckClient and CheckGrant say what to do when either is refused.
+	CheckClient, CheckGrant string
+	// SingleUse is set when the request carried a code or a refresh token.
+	SingleUse bool
 	// refreshToken stays in force if the reply has no new one (RFC 6749 section 6).
 	refreshToken string
 }
 
-// refreshingWith returns the reader for a request that presents refreshToken.
-func (o oauthReader) refreshingWith(refreshToken string) oauthReader {
-	o.singleUse, o.refreshToken = true, refreshToken
-	o.checkGrant = "The refresh token is spent, expired or revoked."
+// RefreshingWith returns the reader for a request that presents refreshToken.
+func (o OAuthReader) RefreshingWith(refreshToken string) OAuthReader {
+	o.SingleUse, o.refreshToken = true, refreshToken
+	o.CheckGrant = "The refresh token is spent, expired or revoked."
 	return o
 }
 
-func (o oauthReader) parse(reply transport.Reply) (token.Token, error) {
-	t := newToken(reply, reply.Text("access_token"), "expires_in")
+// Parse reads a token reply.
+func (o OAuthReader) Parse(reply transport.Reply) (token.Token, error) {
+	t := NewToken(reply, reply.Text("access_token"), "expires_in")
 	t.Refresh = cmp.Or(reply.Text("refresh_token"), o.refreshToken)
 	if t.Access == "" || !reply.OK() {
-		return t, o.failure(reply, "a token")
+		return t, o.Failure(reply, "a token")
 	}
 	if t.ExpiresAt.IsZero() {
-		t.ExpireAt(expiryAfter(reply, "expires")) // Facebook's name for it.
+		t.ExpireAt(ExpiryAfter(reply, "expires")) // Facebook's name for it.
 	}
-	if at, ok := parseInstant(reply.Text("expires_on", "expires_at"), nil); ok && t.ExpiresAt.IsZero() {
+	if at, ok := ParseInstant(reply.Text("expires_on", "expires_at"), nil); ok && t.ExpiresAt.IsZero() {
 		t.ExpireAt(at)
 	}
 	// Many APIs refuse the lower-case "bearer" that their own token endpoint sends.
-	if t.Type = cmp.Or(strings.TrimSpace(reply.Text("token_type")), bearer); strings.EqualFold(t.Type, bearer) {
-		t.Type = bearer
+	if t.Type = cmp.Or(strings.TrimSpace(reply.Text("token_type")), Bearer); strings.EqualFold(t.Type, Bearer) {
+		t.Type = Bearer
 	}
 	t.Extra = map[string]string{}
 	if idToken := reply.Text("id_token"); idToken != "" {
@@ -65,8 +66,8 @@ func (o oauthReader) parse(reply transport.Reply) (token.Token, error) {
 	return t, nil
 }
 
-// failure describes a reply that lacks what was wanted.
-func (o oauthReader) failure(reply transport.Reply, wanted string) *token.Error {
+// Failure describes a reply that lacks what was wanted.
+func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error {
 	failure := reply.Unexpected(wanted)
 	code := reply.Text("error", "error.code", "error.type", "errorCode", "error_code", "errcode", "errors.0.code", "errors.0.errorType", "code")
 	message := reply.Text("error_description", "error.message", "errorSummary", "error_msg", "errmsg", "errors.0.message", "message", "msg", "detail")
@@ -78,47 +79,47 @@ func (o oauthReader) failure(reply transport.Reply, wanted string) *token.Error 
 	}
 	stated := code != "" || message != ""
 	if stated {
-		failure.Cause, failure.Detail = o.server+" refused the call", message
+		failure.Cause, failure.Detail = o.Server+" refused the call", message
 	}
 	if known, ok := o.remedy(code); ok {
-		failure.Kind, failure.Cause, failure.Next = known.kind, o.server+" "+known.cause, known.next
+		failure.Kind, failure.Cause, failure.Next = known.Kind, o.Server+" "+known.Cause, known.Next
 		return failure
 	}
 	if refused := stated || failure.Kind == token.Rejected; refused && !reply.ServerAtFault() && reply.Status != http.StatusNotFound {
-		failure.Kind, failure.Next = o.refusal(), strings.TrimSpace("The reply does not say what was wrong. "+o.checkClient)
+		failure.Kind, failure.Next = o.refusal(), strings.TrimSpace("The reply does not say what was wrong. "+o.CheckClient)
 	}
 	return failure
 }
 
 // refusal is the kind of a refused grant.
-func (o oauthReader) refusal() token.Kind {
-	if o.singleUse {
+func (o OAuthReader) refusal() token.Kind {
+	if o.SingleUse {
 		return token.DeadGrant
 	}
 	return token.Rejected
 }
 
-func (o oauthReader) remedy(code string) (remedy, bool) {
+func (o OAuthReader) remedy(code string) (Remedy, bool) {
 	switch strings.ToLower(code) {
 	case "invalid_client":
-		return remedy{token.Rejected, "rejected the client", o.checkClient}, true
+		return Remedy{token.Rejected, "rejected the client", o.CheckClient}, true
 	case "invalid_grant":
-		return remedy{o.refusal(), "rejected the grant", o.checkGrant}, true
+		return Remedy{o.refusal(), "rejected the grant", o.CheckGrant}, true
 	case "unauthorized_client":
-		return remedy{o.refusal(), "does not let this client use this grant", "Check the grants that the client is registered for. " + o.checkClient}, true
+		return Remedy{o.refusal(), "does not let this client use this grant", "Check the grants that the client is registered for. " + o.CheckClient}, true
 	case "unsupported_grant_type":
-		return remedy{token.Failed, "does not support the grant", "Check the grant type and the URL."}, true
+		return Remedy{token.Failed, "does not support the grant", "Check the grant type and the URL."}, true
 	case "invalid_scope":
-		return remedy{token.Failed, "rejected the scopes", "Check scopes against what the client may ask for."}, true
+		return Remedy{token.Failed, "rejected the scopes", "Check scopes against what the client may ask for."}, true
 	case "invalid_target":
-		return remedy{token.Failed, "rejected the target", "Check audience and resource."}, true
+		return Remedy{token.Failed, "rejected the target", "Check audience and resource."}, true
 	case "invalid_request":
-		return remedy{token.Failed, "found the request incomplete or invalid", "Compare the block's arguments with what the server requires."}, true
+		return Remedy{token.Failed, "found the request incomplete or invalid", "Compare the block's arguments with what the server requires."}, true
 	case "unsupported_token_type":
-		return remedy{token.Failed, "cannot revoke this kind of token", "Set revoke_on_close = false."}, true
+		return Remedy{token.Failed, "cannot revoke this kind of token", "Set revoke_on_close = false."}, true
 	case "temporarily_unavailable", "slow_down":
-		return remedy{token.Transient, "is busy", "Try again later."}, true
+		return Remedy{token.Transient, "is busy", "Try again later."}, true
 	default:
-		return remedy{}, false
+		return Remedy{}, false
 	}
 }

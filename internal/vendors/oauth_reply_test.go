@@ -1,4 +1,4 @@
-package vendors
+package vendors_test
 
 import (
 	"encoding/json"
@@ -12,15 +12,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
-	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/oauth2"
 )
 
-var sentAt = time.Unix(1_800_000_000, 0)
-
-func replyOf(status int, body string) transport.Reply {
-	return transport.NewReply(status, http.Header{}, []byte(body), sentAt)
-}
+var utc8 = time.FixedZone("", 8*3600)
 
 func TestOAuthLifetimes(t *testing.T) {
 	for field, want := range map[string]time.Duration{
@@ -30,7 +28,7 @@ func TestOAuthLifetimes(t *testing.T) {
 		`"expires_in":null`: 0, `"expires_in":""`: 0, `"expires_in":0`: 0, `"expires_in":-1`: 0, `"expires_in":"NaN"`: 0,
 		`"expires_in":2147483647`: 2147483647 * time.Second, `"expires_in":9223372036854775807`: 100 * 365 * 24 * time.Hour,
 	} {
-		got := testkit.Must(oauthReader{}.parse(replyOf(200, `{"access_token":"abc",`+field+`}`)))
+		got := testkit.Must(vendors.OAuthReader{}.Parse(vendortest.Reply(200, `{"access_token":"abc",`+field+`}`)))
 		testkit.Equal(t, field, got.Lifetime, want)
 		testkit.Equal(t, field+" is undated", got.ExpiresAt.IsZero(), want == 0)
 	}
@@ -44,9 +42,9 @@ func TestOAuthFields(t *testing.T) {
 		`{"access_token":"abc","refresh_token":"new","scope":["a","b"]}`:  "abc|Bearer|new|a b|true",
 		`{"access_token":"abc","token_type":"N_A","error":"","scope":""}`: "abc|N_A|old||true",
 	} {
-		got := testkit.Must(oauthReader{}.refreshingWith("old").parse(replyOf(200, body)))
-		testkit.Equal(t, body, fmt.Sprintf("%s|%s|%s|%s|%t", got.Access, got.Type, got.Refresh, got.Extra[OAuthScope], got.ExpiresAt.IsZero()), want)
-		testkit.Equal(t, "header", (&OAuth2{}).Carry(got).Headers["Authorization"], "Bearer "+got.Access)
+		got := testkit.Must(vendors.OAuthReader{}.RefreshingWith("old").Parse(vendortest.Reply(200, body)))
+		testkit.Equal(t, body, fmt.Sprintf("%s|%s|%s|%s|%t", got.Access, got.Type, got.Refresh, got.Extra[vendors.OAuthScope], got.ExpiresAt.IsZero()), want)
+		testkit.Equal(t, "header", (&oauth2.Adapter{}).Carry(got).Headers["Authorization"], "Bearer "+got.Access)
 	}
 }
 
@@ -66,7 +64,7 @@ func TestOAuthErrors(t *testing.T) {
 		{500, `{"error":"server_error"}`, "server's side", token.Failed},
 		{200, `{"code":0,"data":{"access_token":"hunter2"}}`, "keys are code, data.access_token", token.Failed},
 	} {
-		_, err := oauthReader{}.parse(replyOf(c.status, c.body))
+		_, err := vendors.OAuthReader{}.Parse(vendortest.Reply(c.status, c.body))
 		testkit.Fails(t, err, c.want)
 		testkit.Equal(t, c.body, token.AsError(err).Kind, c.kind)
 	}
@@ -81,7 +79,7 @@ func TestAnyTokenAndLifetimeInAnyEncoding(t *testing.T) {
 			fmt.Sprintf("\ufeff{\"expires_in\":\"%d\",\r\n\"access_token\":%s}", seconds, quoted),
 			url.Values{"access_token": {access}, "expires_in": {strconv.Itoa(seconds)}}.Encode(),
 		}).Draw(t, "body")
-		if got, err := (oauthReader{}).parse(replyOf(200, body)); err != nil || got.Access != access || got.Lifetime != time.Duration(seconds)*time.Second {
+		if got, err := (vendors.OAuthReader{}).Parse(vendortest.Reply(200, body)); err != nil || got.Access != access || got.Lifetime != time.Duration(seconds)*time.Second {
 			t.Fatalf("got %+v, %v", got, err)
 		}
 	})
@@ -94,36 +92,13 @@ func TestAnyInstantInAnyNotation(t *testing.T) {
 			want.Format(time.RFC3339), want.Format("2006-01-02 15:04:05.000-0700"), want.UTC().Format(http.TimeFormat),
 			strconv.FormatInt(want.Unix(), 10), strconv.FormatInt(want.UnixMilli(), 10), want.In(utc8).Format(time.DateTime),
 		} {
-			if got, ok := parseInstant(text, utc8); !ok || !got.Equal(want) {
+			if got, ok := vendors.ParseInstant(text, utc8); !ok || !got.Equal(want) {
 				t.Fatalf("%q gave %v", text, got)
 			}
 		}
 	})
 }
 
-func FuzzTokenReplies(f *testing.F) {
-	for _, body := range samples {
-		f.Add(200, body)
-	}
-	f.Add(400, `error=invalid_grant`)
-	f.Add(200, `{"access_token":"a","expires_at":"9999-12-31T23:59:59-08:00","data":{"username":"u","password":"p","owner_info":[{"owner":1}],"token_data":{"token_expiry_date":"2022-11-27 09:17:25"}}}`)
-	network := testkit.Must(transport.NewNetwork(testkit.HTTPOptions()))
-	f.Fuzz(func(t *testing.T, status int, body string) {
-		for _, parse := range []parser{
-			parseEnOS, parsePBX, vbotReplies.parse, Pokeya{Client: network.NewClient(), Zone: utc8}.parse,
-			ResponsePaths{Token: "access_token", ExpiresAt: "expires_at", Values: map[string]string{"all": "data"}}.read,
-		} {
-			got, err := parse(replyOf(status, body))
-			if err != nil {
-				testkit.Equal(t, "has a next step", token.AsError(err).Next != "", true)
-				continue
-			}
-			// A token that could not be stored would be lost after its grant was spent.
-			var stored token.Token
-			testkit.OK(t, json.Unmarshal(testkit.Must(json.Marshal(got)), &stored))
-			testkit.Equal(t, "stored expiry", stored.ExpiresAt.Equal(got.ExpiresAt), true)
-			testkit.Equal(t, "lifetime is not negative", got.Lifetime >= 0, true)
-			PokeyaOwners(got)
-		}
-	})
+func FuzzOAuthReply(f *testing.F) {
+	vendortest.Fuzz(f, vendors.OAuthReader{CheckClient: "Check the client.", CheckGrant: "Check the grant."}.Parse)
 }

@@ -1,4 +1,4 @@
-// Command testconsumer is a small REST provider that the tests and the demo hand tokens to. It is
+// Command consumer is a small REST provider that the tests and the demo hand tokens to. It is
 // never released. Under another provider's file name it offers only a part of that provider's
 // schema, so that examples can be validated without a registry.
 package main

@@ -1,0 +1,59 @@
+package provider
+
+import (
+	"encoding/json"
+	"math/big"
+
+	"github.com/hashicorp/terraform-plugin-go/tftypes"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+)
+
+// objectPlace reads one object of the provider block.
+func objectPlace(config tftypes.Value, object *settings.Argument) settings.Place {
+	var fields map[string]tftypes.Value
+	if config.IsKnown() && config.As(&fields) == nil {
+		config = fields[object.Name]
+	}
+	return blockPlace(config, object)
+}
+
+func blockPlace(config tftypes.Value, root *settings.Argument) settings.Place {
+	return settings.Given(root, plain(config))
+}
+
+// plain turns a value into what settings.Given takes. `json` takes any shape, so `any` it is.
+func plain(raw tftypes.Value) any {
+	var (
+		text   string
+		truth  bool
+		number big.Float
+		items  []tftypes.Value
+		fields map[string]tftypes.Value
+	)
+	switch {
+	case !raw.IsKnown():
+		return settings.Unknown{}
+	case raw.IsNull():
+		return nil
+	case raw.Type().Is(tftypes.String) && raw.As(&text) == nil:
+		return text
+	case raw.Type().Is(tftypes.Bool) && raw.As(&truth) == nil:
+		return truth
+	case raw.Type().Is(tftypes.Number) && raw.As(&number) == nil:
+		return json.Number(number.Text('f', -1))
+	case raw.As(&fields) == nil:
+		object := make(map[string]any, len(fields))
+		for name, field := range fields {
+			object[name] = plain(field)
+		}
+		return object
+	default:
+		_ = raw.As(&items) // Only lists, sets and tuples are left.
+		list := make([]any, len(items))
+		for i, item := range items {
+			list[i] = plain(item)
+		}
+		return list
+	}
+}

@@ -1,0 +1,24 @@
+// Package all lists the vendors. It stands apart from package vendors, which each of them imports.
+package all
+
+import (
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/babelbird"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/custom"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/enos"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/oauth2"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/pbx"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/pokeya"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/vbot"
+)
+
+// Vendors is where a new vendor is added.
+var Vendors = []*vendors.Vendor{
+	enos.Vendor,
+	pbx.Vendor,
+	pokeya.Vendor,
+	vbot.Vendor,
+	babelbird.Vendor,
+	oauth2.Vendor,
+	custom.Vendor,
+}

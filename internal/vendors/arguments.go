@@ -1,0 +1,42 @@
+package vendors
+
+import (
+	"net/url"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+)
+
+// BaseURL declares base_url.
+func BaseURL(description string) settings.Handle[*url.URL] {
+	return settings.URL(settings.Argument{Name: "base_url", Description: description + " The scheme defaults to https, and the whole token URL may be pasted."})
+}
+
+// AccountName declares the part of a credential that is not secret.
+func AccountName(name, description string) settings.Handle[string] {
+	return settings.Text(settings.Argument{Name: name, Clean: settings.Credential, Description: description})
+}
+
+// Secret declares the part of a credential that is.
+func Secret(name, description string) settings.Handle[string] {
+	return settings.Text(settings.Argument{Name: name, Secret: true, Clean: settings.Credential, Description: description})
+}
+
+// Plain declares text from which surrounding space is dropped.
+func Plain(name, description string) settings.Handle[string] {
+	return settings.Text(settings.Argument{Name: name, Clean: settings.Trimmed, Description: description})
+}
+
+// RevokeOnClose declares revoke_on_close, whose default is described by fallback.
+func RevokeOnClose(fallback string) settings.Handle[bool] {
+	return settings.Bool(settings.Argument{
+		Name: "revoke_on_close", EphemeralOnly: true,
+		Description: "Revoke the token when the run no longer needs it. Turn this off when the token must outlive the run. A stored token is never revoked. Default: " + fallback + ".",
+	})
+}
+
+// The arguments of single-use grants.
+var (
+	InitialRefreshToken = Secret("initial_refresh_token", "A refresh token to start from. It is spent once and its successors live in the store, so leave it in the configuration.")
+	AuthorizationCode   = Secret("code", "An authorization code. It is spent once and its tokens live in the store, so leave it in the configuration.")
+	RedirectURI         = Plain("redirect_uri", "The redirect URI that `code` was issued for, exactly.")
+)

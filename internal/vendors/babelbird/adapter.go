@@ -1,0 +1,76 @@
+package babelbird
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+const (
+	tokenPath   = "/api/token.do"
+	refreshPath = "/api/refreshToken.do"
+)
+
+var replies = vendors.OAuthReader{
+	Server: "BabelBird", SingleUse: true,
+	CheckClient: "Check client_id and client_secret.",
+	CheckGrant:  "The code is spent or over 5 minutes old, or redirect_uri is not the one it was issued for.",
+}
+
+// Adapter speaks to the BabelBird enterprise drive. It has a code or an initial refresh token.
+type Adapter struct {
+	vendors.InAuthorization
+	Client              *transport.Client
+	BaseURL             string
+	ClientID            string
+	ClientSecret        string
+	Code                string
+	RedirectURI         string
+	InitialRefreshToken string
+}
+
+// Identity implements token.Adapter.
+func (b Adapter) Identity() token.Identity {
+	return token.Identity{Account: token.Digest("babelbird", b.BaseURL, b.ClientID), Secret: b.ClientSecret, Grant: cmp.Or(b.Code, b.InitialRefreshToken)}
+}
+
+// HowToReauthorize implements token.Reauthorizer.
+func (b Adapter) HowToReauthorize() string {
+	query := url.Values{"response_type": {"code"}, "client_id": {b.ClientID}, "redirect_uri": {cmp.Or(b.RedirectURI, "YOUR_REDIRECT_URI")}}
+	return "To get a new code, open " + b.BaseURL + "/api/authorize.do?" + query.Encode() + " in a browser, set code to the value that comes back, and run within 5 minutes."
+}
+
+// Fetch implements token.Adapter.
+func (b Adapter) Fetch(ctx context.Context) (token.Token, error) {
+	if b.Code == "" {
+		return b.Refresh(ctx, token.Token{Refresh: b.InitialRefreshToken})
+	}
+	query := url.Values{"grant_type": {"authorization_code"}, "code": {b.Code}}
+	if b.RedirectURI != "" {
+		query.Set("redirect_uri", b.RedirectURI)
+	}
+	return b.call(ctx, tokenPath, query, replies)
+}
+
+// Refresh implements token.Refresher.
+func (b Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Refresh == "" {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	b.Client.Conceal(t.Refresh)
+	return b.call(ctx, refreshPath, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}, replies.RefreshingWith(t.Refresh))
+}
+
+func (b Adapter) call(ctx context.Context, path string, query url.Values, reader vendors.OAuthReader) (token.Token, error) {
+	return vendors.RequestToken(ctx, b.Client, transport.Never, func() (transport.Request, error) {
+		return transport.Request{
+			Method: http.MethodPost, URL: b.BaseURL + path + "?" + query.Encode(),
+			Header: http.Header{"Authorization": {"Basic " + vendors.BasicPair(b.ClientID, b.ClientSecret)}},
+		}, nil
+	}, reader.Parse)
+}

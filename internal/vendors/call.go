@@ -1,0 +1,146 @@
+package vendors
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+	"unicode"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+type (
+	// Builder makes the request of one attempt.
+	Builder = func() (transport.Request, error)
+	// Parser reads the token in a reply.
+	Parser = func(transport.Reply) (token.Token, error)
+)
+
+// RequestToken makes a call whose reply holds a token.
+func RequestToken(ctx context.Context, client *transport.Client, repeat transport.Repeat, build Builder, parse Parser) (token.Token, error) {
+	var got token.Token
+	err := client.Do(ctx, transport.Call{Build: build, Repeat: repeat, Judge: func(reply transport.Reply) error {
+		t, err := parse(reply)
+		client.Conceal(t.Access, t.Refresh)
+		switch {
+		case err != nil:
+			return err
+		case !reply.OK() || strings.TrimSpace(t.Access) == "":
+			return reply.Unexpected("a token")
+		case strings.ContainsFunc(t.Access+t.Type, unicode.IsControl):
+			return &token.Error{
+				Cause: "The token holds control characters and cannot stand in a header",
+				Next:  "Check that the URL is the vendor's token API.",
+			}
+		}
+		got = t
+		return nil
+	}})
+	return got, err
+}
+
+// NewToken starts the token of a reply, with its life in seconds at lifePath if that is stated.
+func NewToken(reply transport.Reply, access, lifePath string) token.Token {
+	t := token.Token{Access: access, ObtainedAt: reply.RequestedAt}
+	t.ExpireAt(ExpiryAfter(reply, lifePath))
+	return t
+}
+
+// Remedy is how a vendor's error code is reported.
+type Remedy struct {
+	Kind token.Kind
+	// Cause follows the vendor's name, and Next is what to do.
+	Cause, Next string
+}
+
+// CodeTable maps a vendor's error codes to their Remedies.
+type CodeTable struct {
+	Vendor   string
+	Remedies map[string]Remedy
+	// Other is for a code that is not listed.
+	Other token.Kind
+}
+
+// Failure explains one of the vendor's codes.
+func (c CodeTable) Failure(code, message string) *token.Error {
+	known, ok := c.Remedies[code]
+	if !ok {
+		known = Remedy{c.Other, "refused the call", "Check the block's arguments, and look the code up in the vendor's documentation."}
+	}
+	return &token.Error{Kind: known.Kind, Cause: c.Vendor + " " + known.Cause, Code: "code " + code, Detail: message, Next: known.Next}
+}
+
+// Refreshing makes a refusal by HTTP status alone count against the refresh token, so that the
+// reusable credential is still tried.
+func Refreshing(t token.Token, err error) (token.Token, error) {
+	if err != nil {
+		if failure := *token.AsError(err); failure.Kind == token.Rejected {
+			failure.Kind = token.DeadGrant
+			return t, &failure
+		}
+	}
+	return t, err
+}
+
+// TrimEndpoint returns u as text without a query, a trailing slash or a pasted endpoint: the first of
+// endpoints that it ends in.
+func TrimEndpoint(u *url.URL, endpoints ...string) string {
+	path := strings.TrimRight(u.EscapedPath(), "/")
+	for _, endpoint := range endpoints {
+		if rest, ok := strings.CutSuffix(path, strings.TrimRight(endpoint, "/")); ok {
+			path = rest
+			break
+		}
+	}
+	return u.Scheme + "://" + u.Host + path
+}
+
+// PostJSON returns a request with a JSON body.
+func PostJSON[Body any](endpoint string, body Body) (transport.Request, error) {
+	encoded, err := json.Marshal(body)
+	return transport.Request{Method: http.MethodPost, URL: endpoint, Header: http.Header{"Content-Type": {JSONType}}, Body: encoded}, err
+}
+
+// PostForm returns a request with a form body.
+func PostForm(endpoint string, form url.Values) transport.Request {
+	return transport.Request{Method: http.MethodPost, URL: endpoint, Header: http.Header{"Content-Type": {FormType}}, Body: []byte(form.Encode())}
+}
+
+// Media types, and the usual token type.
+const (
+	JSONType = "application/json"
+	FormType = "application/x-www-form-urlencoded"
+	Bearer   = "Bearer"
+)
+
+// BasicPair encodes a user and password for Basic authentication.
+func BasicPair(user, password string) string {
+	return base64.StdEncoding.EncodeToString([]byte(user + ":" + password))
+}
+
+// InAuthorization is embedded by adapters whose tokens travel in the Authorization header.
+type InAuthorization struct{}
+
+// Carry implements token.Adapter.
+func (InAuthorization) Carry(t token.Token) token.Carriage {
+	return token.Carriage{Headers: map[string]string{"Authorization": t.Type + " " + t.Access}}
+}
+
+var lastMillis atomic.Int64
+
+// RisingMillis is the Unix time in milliseconds, but never the same twice: servers take a repeated
+// signature for a replay.
+func RisingMillis() int64 {
+	for {
+		last := lastMillis.Load()
+		if next := max(last+1, time.Now().UnixMilli()); lastMillis.CompareAndSwap(last, next) {
+			return next
+		}
+	}
+}

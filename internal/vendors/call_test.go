@@ -1,0 +1,15 @@
+package vendors
+
+import (
+	"testing"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+func TestTimestampsNeverRepeat(t *testing.T) {
+	seen := map[int64]bool{}
+	for range 50 {
+		seen[RisingMillis()] = true
+	}
+	testkit.Equal(t, "distinct timestamps", len(seen), 50)
+}

@@ -1,0 +1,140 @@
+package enos
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+const (
+	tokenPath = "/apim-token-service/v2.0/token"
+	lifetime  = 2 * time.Hour
+	expired   = "1203"
+)
+
+var codes = vendors.CodeTable{Vendor: "EnOS", Remedies: map[string]vendors.Remedy{
+	"1001":  {Kind: token.Transient, Cause: "took the request for a replay", Next: "Another caller signed in the same millisecond. Run again."},
+	"1002":  {Kind: token.Rejected, Cause: "does not know the app key", Next: "Check app_key, and that base_url is the gateway of the application's environment."},
+	"1003":  {Kind: token.Rejected, Cause: "rejected the signature", Next: "Check app_secret, and this machine's clock."},
+	"1004":  {Kind: token.Failed, Cause: "rejected a parameter", Next: "Check app_key, and this machine's clock."},
+	"1005":  {Kind: token.Transient, Cause: "had an internal fault", Next: "Try again later."},
+	"1202":  {Kind: token.Failed, Cause: "found a parameter empty", Next: "Check app_key and app_secret."},
+	expired: {Kind: token.DeadGrant, Cause: "says that the token has expired", Next: "Run again to fetch a new one."},
+	"1204":  {Kind: token.DeadGrant, Cause: "could not refresh the token", Next: "Run again to fetch a new one."},
+}}
+
+// Adapter speaks to the Envision EnOS API gateway.
+type Adapter struct {
+	Client    *transport.Client
+	BaseURL   string
+	AppKey    string
+	AppSecret string
+}
+
+// gatewayURL returns the gateway's address, also from a pasted token URL.
+func gatewayURL(u *url.URL) string {
+	return vendors.TrimEndpoint(u, tokenPath+"/get", tokenPath+"/refresh", tokenPath)
+}
+
+// Identity implements token.Adapter.
+func (e Adapter) Identity() token.Identity {
+	return token.Identity{Account: token.Digest("enos", e.BaseURL, e.AppKey), Secret: e.AppSecret}
+}
+
+// Carry implements token.Adapter.
+func (Adapter) Carry(t token.Token) token.Carriage {
+	return token.Carriage{Headers: map[string]string{"apim-accesstoken": t.Access}}
+}
+
+// Fetch implements token.Adapter. All callers of an app key get one token, which may be old.
+func (e Adapter) Fetch(ctx context.Context) (token.Token, error) {
+	t, err := e.call(ctx, "/get", "")
+	if err == nil && !t.ExpiresAt.IsZero() {
+		t.Lifetime = max(t.Lifetime, lifetime)
+	}
+	return t, err
+}
+
+// Refresh implements token.Refresher.
+func (e Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Expired() {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	e.Client.Conceal(t.Access)
+	return e.call(ctx, "/refresh", t.Access)
+}
+
+func (e Adapter) call(ctx context.Context, path, accessToken string) (token.Token, error) {
+	return vendors.RequestToken(ctx, e.Client, transport.Freely, func() (transport.Request, error) {
+		timestamp := vendors.RisingMillis()
+		proof := sha256Hex([]byte(e.AppKey + strconv.FormatInt(timestamp, 10) + e.AppSecret))
+		e.Client.Conceal(proof)
+		return vendors.PostJSON(e.BaseURL+tokenPath+path, struct {
+			AppKey      string `json:"appKey"`
+			Encryption  string `json:"encryption"`
+			Timestamp   int64  `json:"timestamp"`
+			AccessToken string `json:"accessToken,omitempty"`
+		}{e.AppKey, proof, timestamp, accessToken})
+	}, parse)
+}
+
+func parse(reply transport.Reply) (token.Token, error) {
+	// The published sample misspells the field, and an error page may put its HTTP status there.
+	if status := reply.Text("status", "stauts"); status != "" && status != "0" && status != strconv.Itoa(reply.Status) {
+		return token.Token{}, codes.Failure(status, reply.Text("msg"))
+	}
+	t := vendors.NewToken(reply, reply.Text("data.accessToken"), "data.expire")
+	if reply.Text("data.expire") == "0" {
+		t.ExpiresAt = reply.RequestedAt // A shared token in its last second, not an eternal one.
+	}
+	return t, nil
+}
+
+// SignsBody implements token.Signer.
+func (Adapter) SignsBody(header http.Header) bool {
+	mediaType, _, _ := strings.Cut(strings.ToLower(header.Get("Content-Type")), ";")
+	return strings.HasSuffix(strings.TrimSpace(mediaType), "json")
+}
+
+// Sign implements token.Signer.
+func (e Adapter) Sign(request *http.Request, body []byte, t token.Token) {
+	timestamp := strconv.FormatInt(time.Now().UnixMilli(), 10)
+	request.Header.Set("apim-timestamp", timestamp)
+	request.Header.Set("apim-signature", e.signature(t.Access, request.URL.RawQuery, body, timestamp))
+}
+
+func (e Adapter) signature(accessToken, rawQuery string, body []byte, timestamp string) string {
+	query, signed := transport.FirstValues(rawQuery), []byte(accessToken)
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		signed = append(signed, name+query[name]...)
+	}
+	return sha256Hex(signed, body, []byte(timestamp+e.AppSecret))
+}
+
+// RejectsToken implements token.RejectionReader. Gateway APIs name their status field "code".
+func (Adapter) RejectsToken(jsonBody []byte) bool {
+	fields := gjson.GetManyBytes(jsonBody, "code", "status", "stauts")
+	return cmp.Or(fields[0].String(), fields[1].String(), fields[2].String()) == expired
+}
+
+func sha256Hex(parts ...[]byte) string {
+	hash := sha256.New()
+	for _, part := range parts {
+		hash.Write(part)
+	}
+	return hex.EncodeToString(hash.Sum(nil))
+}

@@ -1,0 +1,241 @@
+package oauth2
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// Grant is an OAuth 2.0 grant type, as users name it.
+type Grant string
+
+// The grants of RFC 6749, 7523 and 8693.
+const (
+	GrantClientCredentials Grant = "client_credentials"
+	GrantPassword          Grant = "password"
+	GrantRefreshToken      Grant = "refresh_token"
+	GrantAuthorizationCode Grant = "authorization_code"
+	GrantJWTBearer         Grant = "jwt_bearer"
+	GrantTokenExchange     Grant = "token_exchange"
+)
+
+const tokenTypeURN = "urn:ietf:params:oauth:token-type:"
+
+// Adapter speaks to any OAuth 2.0 authorization server. Use it through a pointer.
+type Adapter struct {
+	Client *transport.Client
+
+	// TokenURL is empty when Issuer is to be asked for it.
+	TokenURL      string
+	Issuer        string
+	RevocationURL string
+
+	ClientID        string
+	ClientAuth      ClientAuth
+	ClientSecret    string
+	ClientAssertion string
+	Signing         Signing
+
+	Grant               Grant
+	Username, Password  string
+	InitialRefreshToken string
+	Code                string
+	CodeVerifier        string
+	RedirectURI         string
+	// Assertion is the ready JWT of GrantJWTBearer. When it is empty, one is signed.
+	Assertion string
+	Exchange  TokenExchange
+
+	Scopes       []string
+	Audience     string
+	Resource     string
+	ExtraParams  map[string]string
+	ExtraHeaders map[string]string
+
+	discovering sync.Mutex
+	discovered  *endpoints
+}
+
+// TokenExchange holds the parameters of RFC 8693. A type is a URI, or the last word of a standard one.
+type TokenExchange struct {
+	SubjectToken, SubjectTokenType string
+	ActorToken, ActorTokenType     string
+	RequestedTokenType             string
+}
+
+// Identity implements token.Adapter.
+func (o *Adapter) Identity() token.Identity {
+	identity := token.Identity{
+		Account: token.Digest("oauth2", o.TokenURL, o.Issuer, o.ClientID, string(o.Grant), o.Username),
+		Secret: token.Digest(string(o.ClientAuth), o.ClientSecret, o.ClientAssertion, o.Password, o.Assertion, o.Signing.digest(),
+			o.Exchange.SubjectToken, o.Exchange.ActorToken, token.DigestMap(o.ExtraHeaders), token.DigestMap(o.ExtraParams), o.Client.Options().ClientCertPEM),
+		// A token may be bound to the client's certificate (RFC 8705 section 3).
+		Shape: token.Digest(strings.Join(slices.Sorted(slices.Values(o.Scopes)), " "), o.Audience, o.Resource, token.DigestMap(o.ExtraParams),
+			o.Exchange.SubjectTokenType, o.Exchange.ActorTokenType, o.Exchange.RequestedTokenType, o.Client.Options().ClientCertPEM),
+	}
+	switch o.Grant {
+	case GrantAuthorizationCode:
+		identity.Grant = o.Code
+	case GrantRefreshToken:
+		identity.Grant = o.InitialRefreshToken
+	}
+	return identity
+}
+
+// Carry implements token.Adapter. Servers put all sorts of things in token_type, "N_A" among them
+// (RFC 8693), and Bearer is the only scheme that needs nothing but the token.
+func (*Adapter) Carry(t token.Token) token.Carriage {
+	t.Type = vendors.Bearer
+	return vendors.InAuthorization{}.Carry(t)
+}
+
+// HowToReauthorize implements token.Reauthorizer.
+func (o *Adapter) HowToReauthorize() string {
+	if o.Grant == GrantAuthorizationCode {
+		return "To get a new code, sign in at the server's authorization endpoint, with offline access where it offers that, then set code and code_verifier and run at once."
+	}
+	return "Authorize the client again at the server, and put the new refresh token in initial_refresh_token."
+}
+
+// Fetch implements token.Adapter.
+func (o *Adapter) Fetch(ctx context.Context) (token.Token, error) {
+	reader := o.reader()
+	switch o.Grant {
+	case GrantRefreshToken:
+		return o.Refresh(ctx, token.Token{Refresh: o.InitialRefreshToken})
+	case GrantAuthorizationCode:
+		reader.SingleUse = true
+		reader.CheckGrant = "The code is spent or expired, or redirect_uri or code_verifier is not the one it was issued for."
+	case GrantPassword:
+		reader.CheckGrant = "Check username and password."
+	}
+	return o.requestToken(ctx, reader, o.grantForm)
+}
+
+func (o *Adapter) grantForm(server endpoints) (url.Values, error) {
+	form := url.Values{"grant_type": {string(o.Grant)}}
+	setPresent(form, "scope", strings.Join(o.Scopes, " "))
+	switch o.Grant {
+	case GrantPassword:
+		setPresent(form, "username", o.Username, "password", o.Password)
+	case GrantAuthorizationCode:
+		form.Del("scope") // The scopes were settled when the code was issued.
+		setPresent(form, "code", o.Code, "code_verifier", o.CodeVerifier, "redirect_uri", o.RedirectURI)
+	case GrantJWTBearer:
+		assertion, err := o.grantAssertion(server)
+		setPresent(form, "grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer", "assertion", assertion)
+		return form, err
+	case GrantTokenExchange:
+		exchange := o.Exchange
+		setPresent(form, "grant_type", "urn:ietf:params:oauth:grant-type:token-exchange",
+			"subject_token", exchange.SubjectToken, "subject_token_type", tokenTypeURI(cmp.Or(exchange.SubjectTokenType, "access_token")),
+			"requested_token_type", tokenTypeURI(exchange.RequestedTokenType))
+		if exchange.ActorToken != "" {
+			setPresent(form, "actor_token", exchange.ActorToken, "actor_token_type", tokenTypeURI(cmp.Or(exchange.ActorTokenType, "access_token")))
+		}
+	}
+	return form, nil
+}
+
+// Refresh implements token.Refresher.
+func (o *Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Refresh == "" {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	o.Client.Conceal(t.Refresh)
+	return o.requestToken(ctx, o.reader().RefreshingWith(t.Refresh), func(endpoints) (url.Values, error) {
+		form := url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}
+		// Other grants may have been given less than they asked, and asking again would fail.
+		if o.Grant == GrantRefreshToken || o.Grant == GrantAuthorizationCode {
+			setPresent(form, "scope", strings.Join(o.Scopes, " "))
+		}
+		return form, nil
+	})
+}
+
+func (o *Adapter) requestToken(ctx context.Context, reader vendors.OAuthReader, grant func(endpoints) (url.Values, error)) (token.Token, error) {
+	server, err := o.endpoints(ctx)
+	if err != nil {
+		return token.Token{}, err
+	}
+	repeat := transport.Freely
+	if reader.SingleUse {
+		repeat = transport.Never
+	}
+	t, err := vendors.RequestToken(ctx, o.Client, repeat, func() (transport.Request, error) {
+		form, err := grant(server)
+		if err != nil {
+			return transport.Request{}, err
+		}
+		setPresent(form, "audience", o.Audience, "resource", o.Resource)
+		for name, value := range o.ExtraParams {
+			form.Set(name, value)
+		}
+		return o.authenticated(server, server.token, form)
+	}, reader.Parse)
+	if _, stated := t.Extra[vendors.OAuthScope]; err == nil && !stated {
+		t.Extra[vendors.OAuthScope] = strings.Join(o.Scopes, " ") // RFC 6749 section 5.1.
+	}
+	return t, err
+}
+
+// Revoke implements token.Revoker, by RFC 7009. Both tokens are sent, because a server need not
+// revoke one with the other.
+func (o *Adapter) Revoke(ctx context.Context, t token.Token) error {
+	server, err := o.endpoints(ctx)
+	if err != nil {
+		return err
+	}
+	if server.revocation == "" {
+		return &token.Error{Cause: "The issuer publishes no revocation endpoint", Next: "Set revocation_url, or revoke_on_close = false."}
+	}
+	return errors.Join(o.revoke(ctx, server, "refresh_token", t.Refresh), o.revoke(ctx, server, "access_token", t.Access))
+}
+
+func (o *Adapter) revoke(ctx context.Context, server endpoints, hint, value string) error {
+	if value == "" {
+		return nil
+	}
+	return o.Client.Do(ctx, transport.Call{
+		Build: func() (transport.Request, error) {
+			return o.authenticated(server, server.revocation, url.Values{"token": {value}, "token_type_hint": {hint}})
+		},
+		Judge: func(reply transport.Reply) error {
+			if code := reply.Text("error"); (reply.OK() && code == "") || code == "invalid_token" {
+				return nil
+			}
+			return o.reader().Failure(reply, "a confirmation")
+		},
+	})
+}
+
+func (o *Adapter) reader() vendors.OAuthReader {
+	return vendors.OAuthReader{
+		Server: "The authorization server", CheckClient: o.ClientAuth.advice(),
+		CheckGrant: "Check the assertion or subject token: its issuer, audience and expiry.",
+	}
+}
+
+// setPresent sets each name to the value after it, leaving out empty ones (RFC 6749 section 3.2).
+func setPresent(form url.Values, namesAndValues ...string) {
+	for pair := range slices.Chunk(namesAndValues, 2) {
+		if pair[1] != "" {
+			form.Set(pair[0], pair[1])
+		}
+	}
+}
+
+func tokenTypeURI(name string) string {
+	if name == "" || strings.Contains(name, ":") {
+		return name
+	}
+	return tokenTypeURN + strings.ToLower(name)
+}

@@ -1,0 +1,86 @@
+package oauth2
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// The server.
+var (
+	tokenURL      = settings.URL(settings.Argument{Name: "token_url", Description: "The token endpoint, with a trailing slash only if the server has one. Give this or `issuer`."})
+	issuer        = settings.URL(settings.Argument{Name: "issuer", Description: "The issuer, whose metadata names the endpoints (OpenID Connect Discovery or RFC 8414)."})
+	revocationURL = settings.URL(settings.Argument{Name: "revocation_url", Description: "The revocation endpoint (RFC 7009). Default: the issuer's."})
+	revokeOnClose = vendors.RevokeOnClose("`true` when `revocation_url` is set")
+)
+
+// The client.
+var (
+	clientID     = vendors.AccountName("client_id", "The client's identifier.")
+	clientSecret = vendors.Secret("client_secret", "For `client_auth` `basic`, `basic_raw` and `post`.")
+	clientAuth   = settings.Choice(settings.Argument{
+		Name: "client_auth",
+		Description: "`basic` (URL-encoded, as RFC 6749 says), `basic_raw`, `post`, `private_key_jwt`, `assertion`, `tls` or `none`. " +
+			"Default: `basic`, or `none` for `jwt_bearer` and `token_exchange` without a `client_id`.",
+	}, clientAuths...)
+	clientAssertion = vendors.Secret("client_assertion", "A ready JWT, as CI systems issue, for `client_auth = \"assertion\"`.")
+)
+
+// What is asked for.
+var (
+	scopes       = settings.List(settings.Argument{Name: "scopes", Description: "Scopes to ask for."})
+	audience     = vendors.Plain("audience", "The `audience` parameter.")
+	resource     = vendors.Plain("resource", "The `resource` parameter.")
+	extraParams  = settings.Map(settings.Argument{Name: "extra_params", Secret: true, Clean: settings.Credential, CleanName: extraParameter, Description: "More form parameters for token requests."})
+	extraHeaders = settings.Map(settings.Argument{Name: "extra_headers", Secret: true, Clean: settings.HeaderValue, CleanName: settings.HeaderName, Description: "More headers for token and revocation requests."})
+)
+
+// The grant.
+var (
+	grantType = settings.Choice(settings.Argument{
+		Name: "grant_type", Default: string(GrantClientCredentials),
+		Description: "`client_credentials`, `password`, `refresh_token`, `authorization_code`, `jwt_bearer` or `token_exchange`.",
+	}, GrantClientCredentials, GrantPassword, GrantRefreshToken, GrantAuthorizationCode, GrantJWTBearer, GrantTokenExchange)
+	username           = vendors.AccountName("username", "For the `password` grant.")
+	password           = vendors.Secret("password", "For the `password` grant.")
+	codeVerifier       = settings.Text(settings.Argument{Name: "code_verifier", Secret: true, Clean: settings.Checked(settings.Credential, checkVerifier), Description: "The PKCE verifier of `code` (RFC 7636)."})
+	assertion          = vendors.Secret("assertion", "A ready JWT for the `jwt_bearer` grant. Without it, one is signed with `private_key_pem`.")
+	subjectToken       = vendors.Secret("subject_token", "The token to trade, for `token_exchange`.")
+	subjectTokenType   = vendors.Plain("subject_token_type", "Type of `subject_token`"+tokenTypeHelp+" Default: `access_token`.")
+	actorToken         = vendors.Secret("actor_token", "The token of the acting party, for `token_exchange`.")
+	actorTokenType     = vendors.Plain("actor_token_type", "Type of `actor_token`"+tokenTypeHelp+" Default: `access_token`.")
+	requestedTokenType = vendors.Plain("requested_token_type", "Type of token to ask `token_exchange` for"+tokenTypeHelp)
+)
+
+// The JWTs that the provider signs.
+var (
+	privateKey        = settings.Text(settings.Argument{Name: "private_key_pem", Secret: true, Clean: settings.PrivateKey, Description: "PKCS#1, PKCS#8 or EC key for `private_key_jwt` and `jwt_bearer`."})
+	keyID             = vendors.Plain("key_id", "The `kid` header of signed JWTs.")
+	signingAlgorithm  = settings.Choice(settings.Argument{Name: "signing_algorithm", Description: "Such as `PS256`. Default: `RS256`, `ES256`, `ES384`, `ES512` or `EdDSA`, by the key."}, keys.Algorithms...)
+	assertionAudience = vendors.Plain("assertion_audience", "The `aud` claim of signed JWTs. Default: the issuer, or else `token_url`.")
+	assertionIssuer   = vendors.Plain("assertion_issuer", "The `iss` claim for `jwt_bearer`. Default: `client_id`.")
+	assertionSubject  = vendors.Plain("assertion_subject", "The `sub` claim for `jwt_bearer`. Default: the `iss` claim.")
+	assertionClaims   = settings.Map(settings.Argument{Name: "assertion_claims", Description: "More string claims for `jwt_bearer`."})
+)
+
+const tokenTypeHelp = ": a URI, or a standard name such as `access_token`, `id_token` or `jwt`."
+
+// checkVerifier runs before the server's own check, whose refusal would cost the code.
+func checkVerifier(text string) error {
+	const unreserved = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-._~"
+	if len(text) < 43 || len(text) > 128 || strings.Trim(text, unreserved) != "" {
+		return errors.New("it must be 43 to 128 letters, digits or any of - . _ ~ (RFC 7636)")
+	}
+	return nil
+}
+
+func extraParameter(name string) (string, error) {
+	if slices.Contains([]string{"grant_type", "code", "refresh_token"}, name) {
+		return "", errors.New("the provider must set this parameter itself, to keep single-use grants safe; use its own argument")
+	}
+	return name, nil
+}

@@ -1,0 +1,143 @@
+package pbx
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// defaultAPIPath is the version of the API that is documented.
+const defaultAPIPath = "openapi/v1.0"
+
+const (
+	expired = "10004"
+
+	checkPath = "Check base_url and api_path."
+	enableAPI = "Enable the API under Integrations > API on the PBX web portal."
+	lockOut   = " It was tried once only: five failed logins in a row block this IP address."
+)
+
+var codes = vendors.CodeTable{Vendor: "The PBX", Remedies: map[string]vendors.Remedy{
+	"-1":    {Kind: token.Rejected, Cause: "rejected the credentials", Next: "Check client_id and client_secret against Integrations > API on the PBX web portal." + lockOut},
+	"-2":    {Kind: token.Transient, Cause: "had an internal fault", Next: "Try again later."},
+	"10001": {Kind: token.Failed, Cause: "has no such interface", Next: checkPath},
+	"10002": {Kind: token.Failed, Cause: "does not support this API version", Next: checkPath},
+	"10003": {Kind: token.Failed, Cause: "does not support this API version", Next: checkPath},
+	expired: {Kind: token.DeadGrant, Cause: "says that the token has expired", Next: "Run again to fetch a new one."},
+	"10005": {Kind: token.Rejected, Cause: "denied access", Next: "Check client_id, client_secret and the application's permissions." + lockOut},
+	"40001": {Kind: token.Failed, Cause: "rejected the parameters", Next: "Check client_id and client_secret for stray characters."},
+	"40002": {Kind: token.Failed, Cause: "rejected the parameters", Next: "Check that no proxy removes the User-Agent header."},
+	"60002": {Kind: token.Full, Cause: "allows eight live tokens for each application, and all are taken",
+		Next: "A slot frees when a token is revoked or expires, within 30 minutes. Wait, raise http.timeout, or set reuse_across_runs so that runs share one token."},
+	"70004": {Kind: token.Rejected, Cause: "has blocked this IP address", Next: "An administrator must lift the block under Security > Security Rules > Blocked IPs. Correct the credentials first."},
+	"70087": {Kind: token.Rejected, Cause: "does not allow this IP address", Next: "Add it to the IP restriction list under Integrations > API."},
+	"70123": {Kind: token.Rejected, Cause: "has its API turned off", Next: enableAPI},
+	"70656": {Kind: token.Rejected, Cause: "has its API turned off", Next: enableAPI},
+}}
+
+// Adapter speaks to Cloud One BCS and Yeastar P-Series.
+type Adapter struct {
+	Client       *transport.Client
+	BaseURL      string
+	APIPath      string
+	ClientID     string
+	ClientSecret string
+}
+
+var pastedPath = regexp.MustCompile(`/(openapi/v[\d.]+)$`)
+
+// splitAddress splits an address into the unit's base URL and its API path. An empty apiPath means
+// the one in a pasted token URL, or else the default.
+func splitAddress(u *url.URL, apiPath string) (base, path string) {
+	base, path = vendors.TrimEndpoint(u, "/get_token", "/refresh_token"), strings.Trim(apiPath, "/ ")
+	if pasted := pastedPath.FindStringSubmatch(base); pasted != nil {
+		if base = strings.TrimSuffix(base, pasted[0]); path == "" {
+			path = pasted[1]
+		}
+	}
+	if path == "" {
+		path = defaultAPIPath
+	}
+	return strings.TrimSuffix(base, "/"+path), path
+}
+
+func (p Adapter) endpoint(name string) string {
+	return p.BaseURL + (&url.URL{Path: "/" + p.APIPath + "/" + name}).EscapedPath()
+}
+
+// Identity implements token.Adapter.
+func (p Adapter) Identity() token.Identity {
+	return token.Identity{Account: token.Digest("pbx", p.BaseURL, p.APIPath, p.ClientID), Secret: p.ClientSecret}
+}
+
+// Carry implements token.Adapter.
+func (Adapter) Carry(t token.Token) token.Carriage {
+	return token.Carriage{Query: map[string]string{"access_token": t.Access}}
+}
+
+// HasFewSlots implements token.SlotLimited.
+func (Adapter) HasFewSlots() {}
+
+// Fetch implements token.Adapter.
+func (p Adapter) Fetch(ctx context.Context) (token.Token, error) {
+	return vendors.RequestToken(ctx, p.Client, transport.UnlessServed, func() (transport.Request, error) {
+		return vendors.PostJSON(p.endpoint("get_token"), map[string]string{"username": p.ClientID, "password": p.ClientSecret})
+	}, parse)
+}
+
+// Refresh implements token.Refresher.
+func (p Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Refresh == "" || (!t.RefreshExpiresAt.IsZero() && time.Now().After(t.RefreshExpiresAt)) {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	p.Client.Conceal(t.Refresh)
+	return vendors.Refreshing(vendors.RequestToken(ctx, p.Client, transport.Never, func() (transport.Request, error) {
+		return vendors.PostJSON(p.endpoint("refresh_token"), map[string]string{"refresh_token": t.Refresh})
+	}, parse))
+}
+
+// Revoke implements token.Revoker.
+func (p Adapter) Revoke(ctx context.Context, t token.Token) error {
+	return p.Client.Do(ctx, transport.Call{
+		Build: func() (transport.Request, error) {
+			return transport.Request{Method: http.MethodGet, URL: p.endpoint("del_token") + "?access_token=" + url.QueryEscape(t.Access)}, nil
+		},
+		Judge: func(reply transport.Reply) error {
+			switch code := reply.Text("errcode"); code {
+			case "0", expired:
+				return nil
+			case "":
+				return reply.Unexpected("a confirmation")
+			default:
+				return codes.Failure(code, reply.Text("errmsg"))
+			}
+		},
+	})
+}
+
+func parse(reply transport.Reply) (token.Token, error) {
+	if code := reply.Text("errcode"); code != "" && code != "0" {
+		message := reply.Text("errmsg")
+		if field := reply.Text("invalid_param_list.0.field"); field != "" {
+			message += ", in " + field
+		}
+		return token.Token{}, codes.Failure(code, message)
+	}
+	t := vendors.NewToken(reply, reply.Text("access_token"), "access_token_expire_time")
+	t.Refresh, t.RefreshExpiresAt = reply.Text("refresh_token"), vendors.ExpiryAfter(reply, "refresh_token_expire_time")
+	return t, nil
+}
+
+// RejectsToken implements token.RejectionReader.
+func (Adapter) RejectsToken(jsonBody []byte) bool {
+	return gjson.GetBytes(jsonBody, "errcode").String() == expired
+}

@@ -1,0 +1,55 @@
+package vbot
+
+import (
+	"context"
+	"net/url"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+const checkLogin = "Check username and password, and that base_url is the current address of API v2."
+
+var replies = vendors.OAuthReader{Server: "VBot", CheckClient: checkLogin, CheckGrant: checkLogin}
+
+// Adapter speaks to VBot Open API v2. It has a password or an initial refresh token.
+type Adapter struct {
+	vendors.InAuthorization
+	Client              *transport.Client
+	BaseURL             string
+	Username            string
+	Password            string
+	InitialRefreshToken string
+}
+
+// Identity implements token.Adapter.
+func (v Adapter) Identity() token.Identity {
+	return token.Identity{Account: token.Digest("vbot", v.BaseURL, v.Username), Secret: v.Password, Grant: v.InitialRefreshToken}
+}
+
+// HowToReauthorize implements token.Reauthorizer.
+func (Adapter) HowToReauthorize() string {
+	return "Log in once with grant_type=password and put the new refresh token in initial_refresh_token, or give username and password instead."
+}
+
+// Fetch implements token.Adapter.
+func (v Adapter) Fetch(ctx context.Context) (token.Token, error) {
+	if v.InitialRefreshToken != "" {
+		return v.Refresh(ctx, token.Token{Refresh: v.InitialRefreshToken})
+	}
+	return v.call(ctx, transport.Freely, replies, url.Values{"grant_type": {"password"}, "username": {v.Username}, "password": {v.Password}})
+}
+
+// Refresh implements token.Refresher.
+func (v Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	if t.Refresh == "" {
+		return token.Token{}, token.ErrNoRefresh
+	}
+	v.Client.Conceal(t.Refresh)
+	return vendors.Refreshing(v.call(ctx, transport.Never, replies.RefreshingWith(t.Refresh), url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}))
+}
+
+func (v Adapter) call(ctx context.Context, repeat transport.Repeat, reader vendors.OAuthReader, form url.Values) (token.Token, error) {
+	return vendors.RequestToken(ctx, v.Client, repeat, func() (transport.Request, error) { return vendors.PostForm(v.BaseURL+"/token", form), nil }, reader.Parse)
+}

@@ -1,0 +1,88 @@
+// Package vendors says what a vendor declares, and holds what several vendors share. Each vendor has
+// a folder below this one, and package all lists them.
+package vendors
+
+import (
+	"net/url"
+	"slices"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+// Vendor declares one ephemeral resource, its data source and its object in the provider block.
+type Vendor struct {
+	Name string
+	// API completes the phrase "a token for …".
+	API       string
+	Arguments []settings.Declared
+	// Alternatives are groups of arguments that exclude each other.
+	Alternatives [][]settings.Declared
+	// Results are those that only this vendor's ephemeral resource has.
+	Results []Result
+	// Check finds the mistakes that span arguments. It runs at validate, on a block alone, too.
+	Check func(*settings.Settings)
+	// Connect builds the adapter. It makes no request.
+	Connect func(*settings.Settings, *transport.Client) Connection
+}
+
+// Root is the object of all the vendor's arguments.
+func (v *Vendor) Root() *settings.Argument {
+	return settings.Root(settings.Argument{
+		Name: v.Name, Alternatives: v.Alternatives,
+		Description: "Arguments for every `authtoken_" + v.Name + "` block that does not set them itself.",
+	}, slices.Concat(v.Arguments, settings.OfEveryBlock)...)
+}
+
+// Resolve merges places, nearest first, and checks the result.
+func (v *Vendor) Resolve(places ...settings.Place) *settings.Settings {
+	s := settings.Resolve(v.Root(), places...)
+	if v.Check != nil {
+		v.Check(s)
+	}
+	return s
+}
+
+// Connection is what a vendor makes of its arguments.
+type Connection struct {
+	Adapter token.Adapter
+	// Endpoints receive the credentials.
+	Endpoints []*url.URL
+	// Upstream is the relay's default, if there is one.
+	Upstream *url.URL
+	Revoke   bool
+	// Variant sets apart blocks of one identity that refresh or revoke differently.
+	Variant string
+}
+
+// SingleHost is the connection of a vendor that has one base URL for tokens and API alike.
+func SingleHost(baseURL string, adapter token.Adapter) Connection {
+	endpoint, err := url.Parse(baseURL)
+	if err != nil {
+		endpoint = &url.URL{} // base_url is missing, which is reported.
+	}
+	return Connection{Adapter: adapter, Endpoints: []*url.URL{endpoint}, Upstream: endpoint}
+}
+
+// Result is an attribute that is computed from the token. Exactly one of its functions is set.
+type Result struct {
+	Name        string
+	Description string
+	Secret      bool
+
+	// Text and Time give null for the zero value.
+	Text func(token.Token) string
+	Time func(token.Token) time.Time
+	List func(token.Token) []string
+	Map  func(token.Token) map[string]string
+	// Records gives a list of objects, each with the strings named in Fields.
+	Records func(token.Token) []map[string]string
+	Fields  []string
+}
+
+// SecretExtra is the result that has the name of its key in Token.Extra.
+func SecretExtra(name, description string) Result {
+	return Result{Name: name, Secret: true, Description: description, Text: func(t token.Token) string { return t.Extra[name] }}
+}
