@@ -44,22 +44,22 @@ type Broker struct {
 
 	mu     sync.Mutex
 	shares map[string]*share
-	gates  map[string]*gate
+	guards map[string]*credentialGuard
 }
 
 // New returns a broker that holds nothing.
 func New() *Broker {
 	running, stop := context.WithCancel(context.Background())
-	return &Broker{running: running, stop: stop, shares: map[string]*share{}, gates: map[string]*gate{}}
+	return &Broker{running: running, stop: stop, shares: map[string]*share{}, guards: map[string]*credentialGuard{}}
 }
 
 // Open returns a lease on a token that meets terms, or comes as close as the vendor allows.
 func (b *Broker) Open(ctx context.Context, account Account, terms Terms) (*Lease, error) {
 	shared := b.share(account)
-	shared.join()
-	t, err := shared.obtain(ctx, func(t token.Token) bool { return shared.lasts(t, terms.MinTTL) || shared.makingDo(t) })
+	shared.addLease()
+	t, err := shared.obtain(ctx, need{minTTL: terms.MinTTL})
 	if err != nil {
-		shared.leave()
+		shared.removeLease()
 		return nil, err
 	}
 	lease := &Lease{Token: t, share: shared, terms: terms}
@@ -75,10 +75,10 @@ func (b *Broker) share(account Account) *share {
 	}
 	identity := account.Adapter.Identity()
 	credential := identity.Credential()
-	if b.gates[credential] == nil {
-		b.gates[credential] = &gate{turn: newTurn()}
+	if b.guards[credential] == nil {
+		b.guards[credential] = &credentialGuard{trying: newMutex()}
 	}
-	b.shares[account.Key] = newShare(b.running, account, identity, b.gates[credential])
+	b.shares[account.Key] = newShare(b.running, account, identity, b.guards[credential])
 	return b.shares[account.Key]
 }
 
@@ -91,12 +91,12 @@ func (b *Broker) Shutdown(ctx context.Context) error {
 	b.mu.Unlock()
 	return inParallel(shares, func(s *share) error {
 		// What is in hand goes first, so that a slow exchange cannot use up the time.
-		early := s.revoke(ctx, s.takeOwed())
-		if err := s.turn.take(ctx); err != nil {
+		early := s.revoke(ctx, s.takeQueued())
+		if err := s.exchanging.lock(ctx); err != nil {
 			return errors.Join(early, err)
 		}
-		defer s.turn.give()
-		return s.revoke(ctx, s.takeOwed())
+		defer s.exchanging.unlock()
+		return s.revoke(ctx, s.takeQueued())
 	})
 }
 
@@ -110,18 +110,18 @@ func inParallel[T any](items []T, work func(T) error) error {
 	return errors.Join(failures...)
 }
 
-// turn is a mutex whose wait can be cancelled.
-type turn chan struct{}
+// mutex is one whose wait can be cancelled.
+type mutex chan struct{}
 
-func newTurn() turn { return make(turn, 1) }
+func newMutex() mutex { return make(mutex, 1) }
 
-func (t turn) take(ctx context.Context) error {
+func (m mutex) lock(ctx context.Context) error {
 	select {
-	case t <- struct{}{}:
+	case m <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 		return token.Interrupted()
 	}
 }
 
-func (t turn) give() { <-t }
+func (m mutex) unlock() { <-m }

@@ -43,23 +43,19 @@ func (l *Lease) Warnings() []Warning {
 // Live returns a token for a request that leaves now, renewing it in the last quarter of its life
 // or the last five minutes, whichever is shorter.
 func (l *Lease) Live(ctx context.Context) (token.Token, error) {
-	t, err := l.share.obtain(ctx, func(t token.Token) bool { return notDue(t) || l.share.makingDo(t) })
+	t, err := l.share.obtain(ctx, need{oneRequest: true})
 	// A failed early renewal need not fail the request.
 	if current := l.share.current.Load(); err != nil && current != nil && !current.Expired() {
-		l.share.makeDo()
+		l.share.postponeRenewal()
 		return *current, nil
 	}
 	return t, err
 }
 
-func notDue(t token.Token) bool {
-	return t.Lifetime == 0 || time.Until(t.ExpiresAt) > min(defaultMinTTL, t.Lifetime/4)
-}
-
 // Replace returns the successor of a token that the API refused. Callers with the same token
 // cause one exchange between them.
 func (l *Lease) Replace(ctx context.Context, refused token.Token) (token.Token, error) {
-	t, err := l.share.obtain(ctx, func(t token.Token) bool { return !t.Same(refused) && notDue(t) })
+	t, err := l.share.obtain(ctx, need{oneRequest: true, refused: &refused})
 	if err == nil && t.Access != refused.Access {
 		l.share.freeSlot(ctx, refused)
 	}
@@ -75,8 +71,8 @@ func (l *Lease) Close(ctx context.Context) []Warning {
 			l.Token.ExpiresAt.UTC().Format(time.RFC3339))})
 	}
 	l.share.countDirect(l, -1)
-	if joined := l.share.leave(); joined != nil {
-		if err := l.share.release(ctx, joined); err != nil {
+	if joined := l.share.removeLease(); joined != nil {
+		if err := l.share.revokeWhenIdle(ctx, joined); err != nil {
 			warnings = append(warnings, Warning{"The token was not revoked",
 				err.Error() + "\n\nThe provider tries once more as it exits. Failing that, the token stays live until it expires."})
 		}

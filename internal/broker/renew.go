@@ -11,14 +11,14 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// renew gets the successor of previous, which may be nil. The caller holds the turn.
-func (s *share) renew(ctx context.Context, previous *token.Token, good func(token.Token) bool) (token.Token, error) {
+// renew gets the successor of previous, which may be nil. The caller holds s.exchanging.
+func (s *share) renew(ctx context.Context, previous *token.Token, n need) (token.Token, error) {
 	kept := s.account.Store
 	if kept == nil {
-		return s.exchange(ctx, previous, good)
+		return s.exchange(ctx, previous, n)
 	}
 	serves := func(entry *store.Entry) bool {
-		return entry != nil && entry.Shape == s.identity.Shape && good(entry.Token)
+		return entry != nil && entry.Shape == s.identity.Shape && s.goodEnough(entry.Token, n)
 	}
 	// The wait allows for a live holder's exchange or a dead one's lease.
 	waiting, cancel := context.WithTimeout(ctx, s.account.Timeout+store.LockLease)
@@ -41,15 +41,15 @@ func (s *share) renew(ctx context.Context, previous *token.Token, good func(toke
 	if err := locked.ProveWritable(ctx); err != nil {
 		return token.Token{}, token.AsError(err).Advise("Nothing was sent to the vendor.")
 	}
-	return s.exchangeAndSave(ctx, locked, previous, good)
+	return s.exchangeAndSave(ctx, locked, previous, n)
 }
 
-func (s *share) exchangeAndSave(ctx context.Context, locked *store.Locked, previous *token.Token, good func(token.Token) bool) (token.Token, error) {
+func (s *share) exchangeAndSave(ctx context.Context, locked *store.Locked, previous *token.Token, n need) (token.Token, error) {
 	sameShape := true
 	if locked.Entry != nil {
 		previous, sameShape = &locked.Entry.Token, locked.Entry.Shape == s.identity.Shape
 	}
-	t, err := s.exchange(ctx, previous, good)
+	t, err := s.exchange(ctx, previous, n)
 	if errors.Is(err, token.ErrNoRefresh) {
 		if sameShape && !previous.Expired() {
 			return *previous, nil
@@ -62,7 +62,7 @@ func (s *share) exchangeAndSave(ctx context.Context, locked *store.Locked, previ
 	warning, err := locked.Save(ctx, s.identity.Shape, t, s.account.Timeout)
 	if err != nil {
 		if s.identity.SingleUse() {
-			s.gate.shut(err) // What the store still holds is spent.
+			s.guard.failForGood(err) // What the store still holds is spent.
 		}
 		return token.Token{}, err
 	}
@@ -73,12 +73,12 @@ func (s *share) exchangeAndSave(ctx context.Context, locked *store.Locked, previ
 }
 
 // exchange talks to the vendor. It returns token.ErrNoRefresh at the end of a single-use chain.
-func (s *share) exchange(ctx context.Context, previous *token.Token, good func(token.Token) bool) (token.Token, error) {
-	return s.gate.pass(ctx, s.account.Timeout, func() (token.Token, error) {
+func (s *share) exchange(ctx context.Context, previous *token.Token, n need) (token.Token, error) {
+	return s.guard.try(ctx, s.account.Timeout, func() (token.Token, error) {
 		if s.identity.SingleUse() {
 			return s.advanceChain(ctx, previous)
 		}
-		t, err := s.refreshOrFetch(ctx, previous, good)
+		t, err := s.refreshOrFetch(ctx, previous, n)
 		if err != nil {
 			// A lost refresh token is no loss while the credential works.
 			failure := *token.AsError(err)
@@ -115,7 +115,7 @@ func (s *share) adviseOnGrant(failure *token.Error) error {
 	}
 }
 
-func (s *share) refreshOrFetch(ctx context.Context, previous *token.Token, good func(token.Token) bool) (token.Token, error) {
+func (s *share) refreshOrFetch(ctx context.Context, previous *token.Token, n need) (token.Token, error) {
 	// A refresh may kill the old token, so one that a consumer holds is left alone.
 	if previous != nil && !s.heldDirectly(*previous) {
 		started := time.Now()
@@ -125,7 +125,7 @@ func (s *share) refreshOrFetch(ctx context.Context, previous *token.Token, good 
 		}
 	}
 	fetched, err := s.fetch(ctx)
-	if err != nil || good(fetched) {
+	if err != nil || s.goodEnough(fetched, n) {
 		return fetched, err
 	}
 	// The server handed out an old token that all its callers share.
@@ -140,7 +140,7 @@ func (s *share) refreshOrFetch(ctx context.Context, previous *token.Token, good 
 
 func (s *share) fetch(ctx context.Context) (token.Token, error) {
 	tflog.Debug(ctx, "Fetching a token")
-	return s.owe(s.account.Adapter.Fetch(ctx))
+	return s.queueRevocation(s.account.Adapter.Fetch(ctx))
 }
 
 func (s *share) refresh(ctx context.Context, t token.Token) (token.Token, error) {
@@ -148,7 +148,7 @@ func (s *share) refresh(ctx context.Context, t token.Token) (token.Token, error)
 	if !ok {
 		return token.Token{}, token.ErrNoRefresh
 	}
-	next, err := s.owe(refresher.Refresh(ctx, t))
+	next, err := s.queueRevocation(refresher.Refresh(ctx, t))
 	if err == nil {
 		tflog.Debug(ctx, "Refreshed the token")
 	} else {

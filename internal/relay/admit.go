@@ -25,9 +25,9 @@ func (r *Relay) admit(request *http.Request) (path string, ok bool) {
 
 var undoDisguises = strings.NewReplacer("%25", "%", "%2e", ".", "%2f", "/", "%5c", "/", `\`, "/", "%3b", ";")
 
-// climbs reports whether any server might read a segment of path as "..". Some decode twice, take
+// hasDotDotSegment reports whether any server might read a segment of path as "..". Some decode twice, take
 // a backslash for a slash, or drop what follows a semicolon.
-func climbs(path string) bool {
+func hasDotDotSegment(path string) bool {
 	if !strings.ContainsAny(path, ".%") {
 		return false
 	}
@@ -42,8 +42,8 @@ func climbs(path string) bool {
 	return false
 }
 
-// aim points an admitted request at upstream, without the caller's own credentials.
-func (r *Relay) aim(request *httputil.ProxyRequest) {
+// rewriteRequest points an admitted request at upstream, without the caller's own credentials.
+func (r *Relay) rewriteRequest(request *httputil.ProxyRequest) {
 	path, _ := r.admit(request.In)
 	rawPath := r.basePath + escapeStrays(path)
 	decoded, _ := url.PathUnescape(rawPath) // The server has parsed it already.

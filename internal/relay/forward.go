@@ -34,7 +34,7 @@ func (f forwarder) RoundTrip(request *http.Request) (*http.Response, error) {
 			return nil, err
 		}
 	}
-	t, err := f.config.Tokens.Live(f.open)
+	t, err := f.config.Tokens.Live(f.running)
 	if err != nil {
 		return nil, err
 	}
@@ -52,12 +52,12 @@ func (f forwarder) replay(request *http.Request, body *recording, refused token.
 
 	// The guard is held until it is known whether the new token helped.
 	f.guard.Lock()
-	next, err := f.config.Tokens.Live(f.open)
+	next, err := f.config.Tokens.Live(f.running)
 	replacing := err == nil && next.Same(refused) && f.guard.allows(route)
 	if replacing {
 		defer f.guard.Unlock()
-		tflog.Debug(f.open, "Upstream refused the token, so the relay replaces it")
-		next, err = f.config.Tokens.Replace(f.open, refused)
+		tflog.Debug(f.running, "Upstream refused the token, so the relay replaces it")
+		next, err = f.config.Tokens.Replace(f.running, refused)
 	} else {
 		f.guard.Unlock()
 	}

@@ -15,13 +15,13 @@ const (
 // all must wait, four times as long each time. Callers hold the lock.
 type stormGuard struct {
 	sync.Mutex
-	futile  map[string]time.Time
-	holdOff time.Duration
-	until   time.Time
+	unhelpedAt map[string]time.Time
+	holdOff    time.Duration
+	until      time.Time
 }
 
 func (g *stormGuard) allows(route string) bool {
-	return time.Since(g.futile[route]) > lastHoldOff && !time.Now().Before(g.until)
+	return time.Since(g.unhelpedAt[route]) > lastHoldOff && !time.Now().Before(g.until)
 }
 
 func (g *stormGuard) note(route string, helped bool) {
@@ -29,9 +29,9 @@ func (g *stormGuard) note(route string, helped bool) {
 		g.holdOff = 0
 		return
 	}
-	if g.futile == nil {
-		g.futile = map[string]time.Time{}
+	if g.unhelpedAt == nil {
+		g.unhelpedAt = map[string]time.Time{}
 	}
-	g.futile[route], g.until = time.Now(), time.Now().Add(g.holdOff)
+	g.unhelpedAt[route], g.until = time.Now(), time.Now().Add(g.holdOff)
 	g.holdOff = min(max(firstHoldOff, 4*g.holdOff), lastHoldOff)
 }

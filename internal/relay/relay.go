@@ -46,13 +46,13 @@ type Relay struct {
 	address    string
 	secretPath string
 
-	// open carries the logger and outlasts any one caller, so that a caller who hangs up does not
+	// running carries the logger and outlasts any one caller, so that a caller who hangs up does not
 	// cancel a renewal that others wait for.
-	open   context.Context
-	cancel context.CancelFunc
-	server *http.Server
-	proxy  httputil.ReverseProxy
-	guard  stormGuard
+	running context.Context
+	cancel  context.CancelFunc
+	server  *http.Server
+	proxy   httputil.ReverseProxy
+	guard   stormGuard
 }
 
 // Start listens on a random loopback port. The relay logs to ctx, and outlives it.
@@ -66,15 +66,15 @@ func Start(ctx context.Context, config Config) (*Relay, error) {
 		address: listener.Addr().String(), secretPath: "/" + rand.Text(),
 	}
 	config.Client.Conceal(r.secretPath[1:])
-	r.open, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	r.running, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	// The standard library's log lines may quote a URL.
 	silent := log.New(io.Discard, "", 0)
 	r.proxy = httputil.ReverseProxy{
-		Rewrite: r.aim, Transport: forwarder{r}, ErrorHandler: r.fail, ErrorLog: silent, BufferPool: copyBuffers{},
+		Rewrite: r.rewriteRequest, Transport: forwarder{r}, ErrorHandler: r.fail, ErrorLog: silent, BufferPool: copyBuffers{},
 	}
 	r.server = &http.Server{Handler: r, ErrorLog: silent, ReadHeaderTimeout: 30 * time.Second, DisableGeneralOptionsHandler: true}
 	// Closing the server alone would leave upgraded connections open.
-	r.server.BaseContext = func(net.Listener) context.Context { return r.open }
+	r.server.BaseContext = func(net.Listener) context.Context { return r.running }
 	go func() { _ = r.server.Serve(listener) }() // It ends at Close.
 	return r, nil
 }
@@ -93,7 +93,7 @@ func (r *Relay) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	switch {
 	case !admitted:
 		http.NotFound(w, request)
-	case climbs(path):
+	case hasDotDotSegment(path):
 		refuse(w, http.StatusBadRequest, `The path has a ".." segment, which could leave the upstream's base path.`)
 	case request.Method == http.MethodTrace:
 		refuse(w, http.StatusMethodNotAllowed, "TRACE would echo the token.")
@@ -111,7 +111,7 @@ func (r *Relay) fail(w http.ResponseWriter, _ *http.Request, err error) {
 	if !ok {
 		failure = r.config.Client.Explain(err)
 	}
-	tflog.Warn(r.open, "The relay could not pass a request on", map[string]any{"error": failure.Error()})
+	tflog.Warn(r.running, "The relay could not pass a request on", map[string]any{"error": failure.Error()})
 	refuse(w, http.StatusBadGateway, failure.Error())
 }
 

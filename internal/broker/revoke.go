@@ -13,22 +13,22 @@ import (
 const (
 	// The CLI closes a block as soon as its consumers are done, often before the next identical
 	// block opens. The last Close waits this long for one.
-	linger = 250 * time.Millisecond
+	reopenWait = 250 * time.Millisecond
 	// closeBudget is well under the 10 s that OpenTofu allows.
 	closeBudget = 5 * time.Second
 )
 
-// owe notes the result of an exchange as a token to give back.
-func (s *share) owe(t token.Token, err error) (token.Token, error) {
+// queueRevocation notes the result of an exchange as a token to give back.
+func (s *share) queueRevocation(t token.Token, err error) (token.Token, error) {
 	if _, revocable := s.account.Adapter.(token.Revoker); err != nil || !revocable || !s.account.Revoke || s.account.Store != nil {
 		return t, err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.owed = slices.DeleteFunc(s.owed, func(old token.Token) bool {
+	s.toRevoke = slices.DeleteFunc(s.toRevoke, func(old token.Token) bool {
 		return old.Access == t.Access || longExpired(old)
 	})
-	s.owed = append(s.owed, t)
+	s.toRevoke = append(s.toRevoke, t)
 	return t, nil
 }
 
@@ -37,35 +37,35 @@ func longExpired(t token.Token) bool {
 	return t.Lifetime > 0 && time.Since(t.ExpiresAt) > time.Minute
 }
 
-func (s *share) takeOwed() []token.Token {
+func (s *share) takeQueued() []token.Token {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	owed := s.owed
-	s.owed = nil
-	return owed
+	queued := s.toRevoke
+	s.toRevoke = nil
+	return queued
 }
 
-// release revokes what is owed, unless another lease comes first.
-func (s *share) release(ctx context.Context, joined <-chan struct{}) error {
+// revokeWhenIdle revokes what is queued, unless another lease comes first.
+func (s *share) revokeWhenIdle(ctx context.Context, joined <-chan struct{}) error {
 	select {
 	case <-joined:
 		return nil
-	case <-time.After(linger):
+	case <-time.After(reopenWait):
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeBudget)
 	defer cancel()
-	if err := s.turn.take(ctx); err != nil {
+	if err := s.exchanging.lock(ctx); err != nil {
 		return err
 	}
-	defer s.turn.give()
+	defer s.exchanging.unlock()
 	s.mu.Lock()
-	var owed []token.Token
+	var queued []token.Token
 	if s.leases == 0 {
 		s.current.Store(nil)
-		owed, s.owed = s.owed, nil
+		queued, s.toRevoke = s.toRevoke, nil
 	}
 	s.mu.Unlock()
-	return s.revoke(ctx, owed)
+	return s.revoke(ctx, queued)
 }
 
 // freeSlot gives back a replaced token at once where tokens are scarce. Elsewhere it waits for
@@ -75,16 +75,16 @@ func (s *share) freeSlot(ctx context.Context, replaced token.Token) {
 		return
 	}
 	s.mu.Lock()
-	owed := len(s.owed)
-	s.owed = slices.DeleteFunc(s.owed, replaced.Same)
-	wasOwed := len(s.owed) < owed
+	queued := len(s.toRevoke)
+	s.toRevoke = slices.DeleteFunc(s.toRevoke, replaced.Same)
+	wasQueued := len(s.toRevoke) < queued
 	s.mu.Unlock()
-	if wasOwed {
-		_ = s.revoke(ctx, []token.Token{replaced}) // A failure is owed again.
+	if wasQueued {
+		_ = s.revoke(ctx, []token.Token{replaced}) // A failure is queued again.
 	}
 }
 
-// revoke puts a token that it could not revoke back among those owed, for another try at exit.
+// revoke puts a token that it could not revoke back in the queue, for another try at exit.
 func (s *share) revoke(ctx context.Context, tokens []token.Token) error {
 	revoker, ok := s.account.Adapter.(token.Revoker)
 	if !ok {
@@ -98,7 +98,7 @@ func (s *share) revoke(ctx context.Context, tokens []token.Token) error {
 		}
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.owed = append(s.owed, t)
+		s.toRevoke = append(s.toRevoke, t)
 		return err
 	})
 }
