@@ -1,10 +1,7 @@
 package relay
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -16,8 +13,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
 
-// A reply that refuses a token is short, so a longer one is not looked into.
-const maxRefusalBytes = 4 << 10
+const maxSignatures = 3
 
 var errTooLargeToSign = errors.New("body too large to sign")
 
@@ -38,8 +34,8 @@ func (f forwarder) RoundTrip(request *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	response, err := f.send(request, body, t)
-	if err != nil || !f.refusesToken(response) {
+	response, refusal, err := f.send(request, body, t)
+	if refusal != token.TokenRefused {
 		return response, err
 	}
 	return f.replay(request, body, t, response)
@@ -71,14 +67,32 @@ func (f forwarder) replay(request *http.Request, body *recording, refused token.
 	if err != nil {
 		return nil, err
 	}
-	response, err := f.send(request, body, next)
+	response, again, err := f.send(request, body, next)
 	if replacing {
-		f.guard.note(route, err == nil && !f.refusesToken(response))
+		f.guard.note(route, err == nil && again != token.TokenRefused)
 	}
 	return response, err
 }
 
-func (f forwarder) send(original *http.Request, body *recording, t token.Token) (*http.Response, error) {
+// send signs a request afresh, a few times, while upstream has seen its signature before.
+func (f forwarder) send(request *http.Request, body *recording, t token.Token) (*http.Response, token.Refusal, error) {
+	for attempt := 1; ; attempt++ {
+		response, err := f.sendOnce(request, body, t)
+		if err != nil {
+			return nil, token.NotRefused, err
+		}
+		refusal := f.readRefusal(response)
+		if refusal != token.SignatureRepeated || attempt == maxSignatures {
+			return response, refusal, nil
+		}
+		if _, unrepeatable := body.whole(); unrepeatable != nil {
+			return response, refusal, nil
+		}
+		_ = response.Body.Close()
+	}
+}
+
+func (f forwarder) sendOnce(original *http.Request, body *recording, t token.Token) (*http.Response, error) {
 	f.config.Client.Conceal(t.Access)
 	request := original.Clone(original.Context())
 	body.attach(request)
@@ -117,34 +131,4 @@ func withoutPairs(rawQuery string, drop func(name, value string) bool) string {
 		name, value, _ := strings.Cut(pair, "=")
 		return drop(transport.Unescape(name), transport.Unescape(value))
 	}), "&")
-}
-
-// refusesToken reads no more of the body than its first JSON value, and puts that back.
-func (f forwarder) refusesToken(response *http.Response) bool {
-	if response.StatusCode == http.StatusUnauthorized {
-		return true
-	}
-	reader, ok := f.config.Adapter.(token.RejectionReader)
-	if !ok || response.ContentLength > maxRefusalBytes || response.StatusCode == http.StatusSwitchingProtocols ||
-		strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream") {
-		return false
-	}
-	var seen bytes.Buffer
-	rest := response.Body
-	first := firstJSONValue(io.TeeReader(io.LimitReader(rest, maxRefusalBytes), &seen))
-	response.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.MultiReader(&seen, rest), rest}
-	return reader.RejectsToken(first)
-}
-
-func firstJSONValue(body io.Reader) json.RawMessage {
-	unpacked, err := transport.Unpack(body)
-	if err != nil {
-		return nil
-	}
-	var value json.RawMessage
-	_ = json.NewDecoder(io.LimitReader(transport.WithoutBOM(unpacked), maxRefusalBytes)).Decode(&value) // Not JSON, not a refusal.
-	return value
 }

@@ -217,6 +217,25 @@ func TestEnOSCallsAreSigned(t *testing.T) {
 	testkit.Equal(t, "refused upstream", f.vendor.Stats().Refused, 0)
 }
 
+func TestParallelEnOSCallsNeverShareASignature(t *testing.T) {
+	f := start(t, "enos", simulator.Options{}, "")
+	var group sync.WaitGroup
+	for i := range 200 {
+		group.Go(func() { f.get(fmt.Sprint("/assets/", i, "?page=1")) })
+	}
+	group.Wait()
+	testkit.Equal(t, "the gateway's view", f.vendor.Stats(), simulator.Stats{Logins: 1, Accepted: 200, Signed: 200, Live: 1})
+}
+
+func TestASignatureThatAnotherProcessUsedIsMadeAgain(t *testing.T) {
+	f := start(t, "enos", simulator.Options{}, "")
+	f.vendor.Inject(simulator.Fault{Times: 2, Status: http.StatusUnauthorized, Body: `{"code":1001}`})
+	testkit.Contains(t, f.call(http.MethodPost, "/items", "application/json", strings.NewReader(`{"name":"kept"}`)).body, "kept")
+	f.vendor.Inject(simulator.Fault{Times: 3, Body: `{"code":1001}`})
+	testkit.Contains(t, f.get("/ping").body, "1001")
+	testkit.Equal(t, "refreshes", f.vendor.Stats().Refreshes, 0)
+}
+
 func eachVendor(t *testing.T, options simulator.Options, test func(*testing.T, fixture)) {
 	for _, vendor := range []string{"enos", "pbx", "vbot"} {
 		t.Run(vendor, func(t *testing.T) {

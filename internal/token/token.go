@@ -95,7 +95,20 @@ type Signer interface {
 	Sign(request *http.Request, body []byte, t Token)
 }
 
-// RejectionReader is an Adapter whose API refuses a token in the body of a reply.
-type RejectionReader interface {
-	RejectsToken(jsonBody []byte) bool
+// Refusal is why an API turned a call down, as far as the relay can help.
+type Refusal int
+
+const (
+	// NotRefused also covers every failure that a new token or signature would not cure.
+	NotRefused Refusal = iota
+	// TokenRefused means that the token or session is dead.
+	TokenRefused
+	// SignatureRepeated means that another process signed the same call in the same millisecond.
+	SignatureRepeated
+)
+
+// RefusalReader is an Adapter whose API refuses a call in other ways than by HTTP 401.
+type RefusalReader interface {
+	// ReadRefusal gets the body only if that is short.
+	ReadRefusal(status int, body []byte) Refusal
 }

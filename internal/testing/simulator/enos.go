@@ -128,13 +128,19 @@ func (e *enos) signed(r *http.Request) bool {
 	timestamp := r.Header.Get("apim-timestamp")
 	millis, err := strconv.ParseInt(timestamp, 10, 64)
 	ok := err == nil && time.Since(time.UnixMilli(millis)).Abs() < enosClockSkew && r.Header.Get("apim-signature") == hexSum(text+timestamp+enosAppSecret)
-	if ok {
-		e.stats.Signed++
+	if !ok || e.proofs[r.Header.Get("apim-signature")] {
+		return false
 	}
-	return ok
+	e.proofs[r.Header.Get("apim-signature")] = true
+	e.stats.Signed++
+	return true
 }
 
 func (e *enos) refuse(w http.ResponseWriter, r *http.Request) {
+	if e.proofs[r.Header.Get("apim-signature")] {
+		e.fail(w, "code", 1001, "duplicate signature")
+		return
+	}
 	if e.hasToken(r) && !strings.Contains(r.URL.Path, "/forbidden") {
 		answer(w, http.StatusForbidden, object{"code": 1003, "msg": "invalid signature"})
 		return

@@ -46,6 +46,11 @@ func TestEnOSRules(t *testing.T) {
 		testkit.Equal(t, "status", reply.Get("status").Int(), want)
 	}
 	testkit.Equal(t, "an unsigned call", send(server.URL+"/assets", "", "apim-accesstoken", access).Get("msg").String(), "invalid signature")
+	signature := fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, access, now, server.Arguments["app_secret"])))
+	for i, want := range []int64{0, 1001} {
+		reply := send(fmt.Sprint(server.URL, "/assets/", i), "", "apim-accesstoken", access, "apim-timestamp", fmt.Sprint(now), "apim-signature", signature)
+		testkit.Equal(t, "one signature on another path", reply.Get("code").Int(), want)
+	}
 	testkit.Equal(t, "an unknown token", send(server.URL+"/integration/x", "", "apim-accesstoken", "x").Get("code").Int(), 1203)
 }
 

@@ -24,17 +24,18 @@ const (
 	tokenPath = "/apim-token-service/v2.0/token"
 	lifetime  = 2 * time.Hour
 	expired   = "1203"
+	repeated  = "1001"
 )
 
 var codes = vendors.CodeTable{Vendor: "EnOS", Remedies: map[string]vendors.Remedy{
-	"1001":  {Kind: token.Transient, Cause: "took the request for a replay", Next: "Another caller signed in the same millisecond. Run again."},
-	"1002":  {Kind: token.Rejected, Cause: "does not know the app key", Next: "Check app_key, and that base_url is the gateway of the application's environment."},
-	"1003":  {Kind: token.Rejected, Cause: "rejected the signature", Next: "Check app_secret, and this machine's clock."},
-	"1004":  {Kind: token.Failed, Cause: "rejected a parameter", Next: "Check app_key, and this machine's clock."},
-	"1005":  {Kind: token.Transient, Cause: "had an internal fault", Next: "Try again later."},
-	"1202":  {Kind: token.Failed, Cause: "found a parameter empty", Next: "Check app_key and app_secret."},
-	expired: {Kind: token.DeadGrant, Cause: "says that the token has expired", Next: "Run again to fetch a new one."},
-	"1204":  {Kind: token.DeadGrant, Cause: "could not refresh the token", Next: "Run again to fetch a new one."},
+	repeated: {Kind: token.Transient, Cause: "took the request for a replay", Next: "Another caller signed in the same millisecond. Run again."},
+	"1002":   {Kind: token.Rejected, Cause: "does not know the app key", Next: "Check app_key, and that base_url is the gateway of the application's environment."},
+	"1003":   {Kind: token.Rejected, Cause: "rejected the signature", Next: "Check app_secret, and this machine's clock."},
+	"1004":   {Kind: token.Failed, Cause: "rejected a parameter", Next: "Check app_key, and this machine's clock."},
+	"1005":   {Kind: token.Transient, Cause: "had an internal fault", Next: "Try again later."},
+	"1202":   {Kind: token.Failed, Cause: "found a parameter empty", Next: "Check app_key and app_secret."},
+	expired:  {Kind: token.DeadGrant, Cause: "says that the token has expired", Next: "Run again to fetch a new one."},
+	"1204":   {Kind: token.DeadGrant, Cause: "could not refresh the token", Next: "Run again to fetch a new one."},
 }}
 
 // Adapter speaks to the Envision EnOS API gateway.
@@ -110,9 +111,9 @@ func (Adapter) SignsBody(header http.Header) bool {
 	return strings.HasSuffix(strings.TrimSpace(mediaType), "json")
 }
 
-// Sign implements token.Signer.
+// Sign implements token.Signer. The path is not signed, so only the timestamp tells two calls apart.
 func (e Adapter) Sign(request *http.Request, body []byte, t token.Token) {
-	timestamp := strconv.FormatInt(time.Now().UnixMilli(), 10)
+	timestamp := strconv.FormatInt(vendors.RisingMillis(), 10)
 	request.Header.Set("apim-timestamp", timestamp)
 	request.Header.Set("apim-signature", e.signature(t.Access, request.URL.RawQuery, body, timestamp))
 }
@@ -125,10 +126,17 @@ func (e Adapter) signature(accessToken, rawQuery string, body []byte, timestamp 
 	return sha256Hex(signed, body, []byte(timestamp+e.AppSecret))
 }
 
-// RejectsToken implements token.RejectionReader. Gateway APIs name their status field "code".
-func (Adapter) RejectsToken(jsonBody []byte) bool {
-	fields := gjson.GetManyBytes(jsonBody, "code", "status", "stauts")
-	return cmp.Or(fields[0].String(), fields[1].String(), fields[2].String()) == expired
+// ReadRefusal implements token.RefusalReader. Gateway APIs name their status field "code".
+func (Adapter) ReadRefusal(_ int, body []byte) token.Refusal {
+	fields := gjson.GetManyBytes(body, "code", "status", "stauts")
+	switch cmp.Or(fields[0].String(), fields[1].String(), fields[2].String()) {
+	case expired:
+		return token.TokenRefused
+	case repeated:
+		return token.SignatureRepeated
+	default:
+		return token.NotRefused
+	}
 }
 
 func sha256Hex(parts ...[]byte) string {

@@ -137,7 +137,10 @@ func parse(reply transport.Reply) (token.Token, error) {
 	return t, nil
 }
 
-// RejectsToken implements token.RejectionReader.
-func (Adapter) RejectsToken(jsonBody []byte) bool {
-	return gjson.GetBytes(jsonBody, "errcode").String() == expired
+// ReadRefusal implements token.RefusalReader.
+func (Adapter) ReadRefusal(_ int, body []byte) token.Refusal {
+	if gjson.GetBytes(body, "errcode").String() == expired {
+		return token.TokenRefused
+	}
+	return token.NotRefused
 }
