@@ -80,7 +80,7 @@ func abandoned() <-chan struct{} {
 	done, parent := make(chan struct{}), os.Getppid()
 	go func() {
 		defer close(done)
-		for checks := time.Tick(500 * time.Millisecond); os.Getppid() == parent; {
+		for checks := time.Tick(500 * time.Millisecond); !parentDied(parent, os.Getppid()); {
 			select {
 			case <-signals:
 				return
@@ -90,3 +90,7 @@ func abandoned() <-chan struct{} {
 	}()
 	return done
 }
+
+// parentDied compares two readings of the parent's ID. Windows gives -1 when it cannot list the
+// processes, which says nothing about the parent.
+func parentDied(atStart, now int) bool { return atStart >= 0 && now >= 0 && now != atStart }

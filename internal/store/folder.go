@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+	"github.com/rogpeppe/go-internal/robustio"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -78,7 +79,7 @@ func (f folder) locate(name string) string { return "file " + f.file(name) }
 func (f folder) close() error { return nil }
 
 func (f folder) read(_ context.Context, name string) ([]byte, error) {
-	value, err := os.ReadFile(f.file(name))
+	value, err := robustio.ReadFile(f.file(name))
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, errNotFound
 	}
@@ -105,7 +106,8 @@ func (f folder) replace(name string, value []byte, modified time.Time) error {
 		err = file.Sync()
 	}
 	if err = errors.Join(err, file.Close(), os.Chtimes(draft, time.Time{}, modified)); err == nil {
-		err = os.Rename(draft, f.file(name))
+		// Windows refuses while the file is being read, so there this keeps trying for 2 seconds.
+		err = robustio.Rename(draft, f.file(name))
 	}
 	if err != nil {
 		_ = os.Remove(draft)

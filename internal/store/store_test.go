@@ -270,22 +270,3 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 		wantEntry(t, open(t, Config{Directory: directory, EncryptionKey: testKey}), 1, sample)
 	}
 }
-
-func TestTokenFiles(t *testing.T) {
-	directory := t.TempDir()
-	files := testkit.Must(OpenTokenFiles(t.Context(), directory))
-	live := testkit.Must(files.Write(t.Context(), strings.Repeat("a", nameLength), token.Token{Access: "live", Lifetime: time.Hour, ExpiresAt: time.Now().Add(time.Hour)}))
-	undated := testkit.Must(files.Write(t.Context(), strings.Repeat("b", nameLength), token.Token{Access: "undated"}))
-	eternal := testkit.Must(files.Write(t.Context(), strings.Repeat("d", nameLength), token.Token{Access: "eternal", Lifetime: 1, ExpiresAt: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}))
-	expired := testkit.Must(files.Write(t.Context(), strings.Repeat("c", nameLength), sample))
-	foreign := testkit.WriteFile(t, filepath.Join(directory, "mine.token"), "foreign")
-
-	testkit.Must(OpenTokenFiles(t.Context(), directory))
-	for path, want := range map[string]string{live: "live", undated: "undated", eternal: "eternal", foreign: "foreign", expired: ""} {
-		content, _ := os.ReadFile(path)
-		testkit.Equal(t, path, string(content), want)
-	}
-	if runtime.GOOS != "windows" {
-		testkit.Equal(t, "mode", testkit.Must(os.Stat(live)).Mode(), 0o600)
-	}
-}

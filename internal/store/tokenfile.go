@@ -40,7 +40,13 @@ func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (stri
 		life = undatedFileLife
 	}
 	expiry := time.Now().Add(life)
-	return f.folder.file(name), f.whileLocked(ctx, func() error { return f.folder.replace(name, []byte(t.Access), expiry) })
+	return f.folder.file(name), f.whileLocked(ctx, func() error {
+		// Other runs may be reading it, and most writes would change nothing.
+		if held, _ := f.folder.read(ctx, name); string(held) == t.Access && os.Chtimes(f.folder.file(name), time.Time{}, expiry) == nil {
+			return nil
+		}
+		return f.folder.replace(name, []byte(t.Access), expiry)
+	})
 }
 
 // whileLocked keeps one run's sweep from removing the file that another has just renewed.
