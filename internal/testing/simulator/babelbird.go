@@ -65,7 +65,7 @@ func (b babelbird) exchange(grantType, parameter string, counter *int) http.Hand
 		case spent == nil || (redirectURI != "" && redirectURI != spent.redirectURI):
 			b.fail(w, "invalid_grant")
 		default:
-			b.answerOAuth(w, "", !isCode, object{})
+			b.answerOAuth(w, b.issue(""), !isCode, object{})
 		}
 	}
 }

@@ -18,17 +18,18 @@ const (
 
 type oauth2 struct{ *Server }
 
-// OAuth2 starts an authorization server with the client_credentials, password and refresh_token
-// grants. It has what the independent server of the tests lacks: the password grant, raw Basic,
-// mutual TLS (RFC 8705), RFC 8414 metadata, faults and a protected API.
+// OAuth2 starts an authorization server that is as strict as RFC 9700 asks. It has what the
+// independent server of the tests lacks: the password grant, raw Basic, mutual TLS (RFC 8705),
+// RFC 8414 metadata, faults and a protected API.
 func OAuth2(options Options) *Server {
 	o := oauth2{start(options, time.Hour, OAuth2ClientSecret, OAuth2ClientAssertion, OAuth2Password)}
 	o.Arguments = map[string]string{"issuer": o.URL + "/tenant", "client_id": "basic", "client_secret": OAuth2ClientSecret}
 	o.routes.HandleFunc("GET /tenant/.well-known/openid-configuration", http.NotFound)
-	o.routes.HandleFunc("GET /.well-known/oauth-authorization-server/tenant", func(w http.ResponseWriter, _ *http.Request) {
+	o.routes.HandleFunc("GET /.well-known/oauth-authorization-server/tenant", func(w http.ResponseWriter, r *http.Request) {
+		own := origin(r)
 		answer(w, http.StatusOK, object{
-			"issuer": o.URL + "/tenant", "token_endpoint": o.URL + "/token", "revocation_endpoint": o.URL + "/revoke",
-			"mtls_endpoint_aliases": object{"token_endpoint": o.URL + "/mtls/token", "revocation_endpoint": o.URL + "/mtls/revoke"},
+			"issuer": own + "/tenant", "token_endpoint": own + "/token", "revocation_endpoint": own + "/revoke",
+			"mtls_endpoint_aliases": object{"token_endpoint": own + "/mtls/token", "revocation_endpoint": own + "/mtls/revoke"},
 		})
 	})
 	for _, prefix := range []string{"", "/mtls"} {
@@ -69,38 +70,4 @@ func (o oauth2) authenticate(w http.ResponseWriter, r *http.Request) string {
 		return ""
 	}
 	return id
-}
-
-func (o oauth2) token(w http.ResponseWriter, r *http.Request) {
-	grantType := r.PostFormValue("grant_type")
-	if grantType == "refresh_token" {
-		o.stats.Refreshes++
-	} else {
-		o.stats.Logins++
-	}
-	client := o.authenticate(w, r)
-	switch {
-	case client == "":
-	case strings.Contains(r.PostFormValue("scope"), "forbidden"):
-		oauthError(w, http.StatusBadRequest, "invalid_scope", "the client may not ask for that")
-	case grantType == "client_credentials":
-		answer(w, http.StatusOK, object{"access_token": o.issue(client).access, "token_type": "Bearer", "expires_in": o.lifeSeconds()})
-	case grantType == "password" && r.PostFormValue("username") == OAuth2Username && r.PostFormValue("password") == OAuth2Password,
-		grantType == "refresh_token" && o.spend(r.PostFormValue("refresh_token"), false) != nil:
-		o.answerOAuth(w, client, grantType == "refresh_token", object{"token_type": "Bearer"})
-	case grantType == "password" || grantType == "refresh_token":
-		oauthError(w, http.StatusBadRequest, "invalid_grant", "the "+grantType+" is not good")
-	default:
-		oauthError(w, http.StatusBadRequest, "unsupported_grant_type", "this server has three grants")
-	}
-}
-
-func (o oauth2) revoke(w http.ResponseWriter, r *http.Request) {
-	o.stats.Revokes++
-	value := r.PostFormValue("token")
-	client := o.authenticate(w, r)
-	if held := o.live(value); client != "" && (held == nil || held.owner == client) {
-		delete(o.sessions, value)
-		delete(o.grants, value)
-	}
 }

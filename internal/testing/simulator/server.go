@@ -38,6 +38,8 @@ type Options struct {
 	RefreshSharesSlot bool
 	// OtherErrorStyle makes EnOS fail with HTTP 401, and BabelBird with HTTP 200 and a code.
 	OtherErrorStyle bool
+	// RevokesRefreshTokensOnly makes the OAuth 2.0 server answer unsupported_token_type for an access token.
+	RevokesRefreshTokensOnly bool
 }
 
 // Stats counts what a server has seen.
@@ -180,4 +182,12 @@ func answer(w http.ResponseWriter, status int, body any) {
 func readJSON[Body any](r *http.Request) (body Body, ok bool) {
 	ok = strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") && json.NewDecoder(r.Body).Decode(&body) == nil
 	return body, ok
+}
+
+// origin is the server's address as the caller knows it.
+func origin(r *http.Request) string {
+	if r.TLS != nil {
+		return "https://" + r.Host
+	}
+	return "http://" + r.Host
 }

@@ -14,6 +14,8 @@ type session struct {
 	slot string
 	// owner is the client or API that the token belongs to, where a server has several.
 	owner string
+	// family is shared by all that descends from one sign-in at the OAuth 2.0 server.
+	family *family
 }
 
 // grant is an authorization code or a refresh token.
@@ -24,6 +26,7 @@ type grant struct {
 	// of is the access token that a refresh token came with.
 	of          *session
 	redirectURI string
+	family      *family
 }
 
 func (s *Server) issue(owner string) *session {
@@ -77,7 +80,7 @@ func (s *Server) spend(value string, isCode bool) *grant {
 func (s *Server) NewRefreshToken() string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.newGrant(grant{}, 24*time.Hour)
+	return s.newGrant(grant{family: &family{}}, 24*time.Hour)
 }
 
 // KillAccessTokens ends every access token early, as an administrator might.
@@ -95,11 +98,10 @@ func (s *Server) KillRefreshTokens() {
 }
 
 // answerOAuth issues a pair of tokens in the form of RFC 6749.
-func (s *Server) answerOAuth(w http.ResponseWriter, owner string, refreshed bool, more object) {
-	issued := s.issue(owner)
+func (s *Server) answerOAuth(w http.ResponseWriter, issued *session, refreshed bool, more object) {
 	more["access_token"], more["expires_in"] = issued.access, s.lifeSeconds()
 	if !refreshed || !s.options.RefreshKeepsToken {
-		more["refresh_token"] = s.newGrant(grant{of: issued}, 30*24*time.Hour)
+		more["refresh_token"] = s.newGrant(grant{of: issued, family: issued.family}, 30*24*time.Hour)
 	}
 	answer(w, http.StatusOK, more)
 }
@@ -140,6 +142,6 @@ func (s *Server) Honour(issued Issued) {
 		s.sessions[access], s.secrets = &session{access: access, slot: access, owner: owner, expires: expires}, append(s.secrets, access)
 	}
 	for _, value := range issued.Refresh {
-		s.grants[value], s.secrets = &grant{expires: expires}, append(s.secrets, value)
+		s.grants[value], s.secrets = &grant{expires: expires, family: &family{}}, append(s.secrets, value)
 	}
 }

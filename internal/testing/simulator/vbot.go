@@ -37,5 +37,5 @@ func (s *Server) vbotToken(w http.ResponseWriter, r *http.Request) {
 		oauthError(w, http.StatusBadRequest, "invalid_grant", "The "+grantType+" is incorrect.")
 		return
 	}
-	s.answerOAuth(w, "", grantType == "refresh_token", object{"token_type": "bearer"})
+	s.answerOAuth(w, s.issue(""), grantType == "refresh_token", object{"token_type": "bearer"})
 }

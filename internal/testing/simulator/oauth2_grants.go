@@ -1,0 +1,100 @@
+package simulator
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+)
+
+// family is one sign-in, with all the tokens that descend from it.
+type family struct {
+	// scopes are those granted, or nil for any.
+	scopes []string
+}
+
+// NewCode returns an authorization code to which a person has granted these scopes.
+func (s *Server) NewCode(scopes ...string) string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.newGrant(grant{isCode: true, family: &family{scopes: scopes}}, time.Minute)
+}
+
+func (o oauth2) token(w http.ResponseWriter, r *http.Request) {
+	grantType := r.PostFormValue("grant_type")
+	if grantType == "refresh_token" {
+		o.stats.Refreshes++
+	} else {
+		o.stats.Logins++
+	}
+	client := o.authenticate(w, r)
+	switch {
+	case client == "":
+	case strings.Contains(r.PostFormValue("scope"), "forbidden"):
+		oauthError(w, http.StatusBadRequest, "invalid_scope", "the client may not ask for that")
+	case grantType == "client_credentials":
+		answer(w, http.StatusOK, object{"access_token": o.issue(client).access, "token_type": "Bearer", "expires_in": o.lifeSeconds()})
+	case grantType == "password" && r.PostFormValue("username") == OAuth2Username && r.PostFormValue("password") == OAuth2Password:
+		o.answerFamily(w, r, client, &family{})
+	case grantType == "password":
+		oauthError(w, http.StatusBadRequest, "invalid_grant", "the password is not good")
+	case grantType == "refresh_token":
+		o.redeem(w, r, client, "refresh_token")
+	case grantType == "authorization_code":
+		o.redeem(w, r, client, "code")
+	default:
+		oauthError(w, http.StatusBadRequest, "unsupported_grant_type", "this server does not have that grant")
+	}
+}
+
+// redeem ends the whole family when a spent grant comes again.
+func (o oauth2) redeem(w http.ResponseWriter, r *http.Request, client, parameter string) {
+	value := r.PostFormValue(parameter)
+	held := o.grants[value]
+	withheld := func(scope string) bool {
+		return held.family.scopes != nil && !slices.Contains(held.family.scopes, scope)
+	}
+	if held != nil && !held.spent && slices.ContainsFunc(strings.Fields(r.PostFormValue("scope")), withheld) {
+		oauthError(w, http.StatusBadRequest, "invalid_scope", "that is more than was granted")
+		return
+	}
+	if o.spend(value, parameter == "code") != nil {
+		o.answerFamily(w, r, client, held.family)
+		return
+	}
+	if held != nil && held.spent {
+		o.end(held.family)
+	}
+	oauthError(w, http.StatusBadRequest, "invalid_grant", "the "+parameter+" is not good")
+}
+
+func (o oauth2) answerFamily(w http.ResponseWriter, r *http.Request, client string, of *family) {
+	issued, reply := o.issue(client), object{"token_type": "Bearer"}
+	if issued.family = of; of.scopes != nil {
+		reply["scope"] = cmp.Or(r.PostFormValue("scope"), strings.Join(of.scopes, " "))
+	}
+	o.answerOAuth(w, issued, r.PostFormValue("grant_type") == "refresh_token", reply)
+}
+
+func (o oauth2) end(ended *family) {
+	maps.DeleteFunc(o.sessions, func(_ string, held *session) bool { return held.family == ended })
+	maps.DeleteFunc(o.grants, func(_ string, held *grant) bool { return held.family == ended && !held.spent })
+}
+
+func (o oauth2) revoke(w http.ResponseWriter, r *http.Request) {
+	o.stats.Revokes++
+	value := r.PostFormValue("token")
+	client := o.authenticate(w, r)
+	switch held := o.live(value); {
+	case client == "":
+	case o.options.RevokesRefreshTokensOnly && o.grants[value] == nil:
+		oauthError(w, http.StatusBadRequest, "unsupported_token_type", "only a refresh token can be revoked")
+	case o.options.RevokesRefreshTokensOnly:
+		o.end(o.grants[value].family)
+	case held == nil || held.owner == client:
+		delete(o.sessions, value)
+		delete(o.grants, value)
+	}
+}
