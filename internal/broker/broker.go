@@ -9,6 +9,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -21,7 +23,12 @@ type Account struct {
 	// Store keeps the token across runs. It is nil for a token that lives in memory alone, which
 	// a single-use grant never does.
 	Store *store.Store
-	// Revoke gives back the tokens that are not stored once the last lease closes.
+	// SpareStore gives a block that has no Store one in which to remember rejections. It returns nil if
+	// there is none, and makes one only when asked to create.
+	SpareStore func(ctx context.Context, create bool) *store.Store
+	// RetryRejected sends the secret however often earlier runs had it rejected.
+	RetryRejected bool
+	// Revoke gives back each token that is not stored: when the last lease closes, or at once if it is unusable.
 	Revoke bool
 	// Timeout is that of one call, and sets how long to wait for the store.
 	Timeout time.Duration
@@ -41,6 +48,7 @@ type Broker struct {
 	// running ends at Shutdown.
 	running context.Context
 	stop    context.CancelFunc
+	spent   spentGrants
 
 	mu     sync.Mutex
 	shares map[string]*share
@@ -76,9 +84,9 @@ func (b *Broker) share(account Account) *share {
 	identity := account.Adapter.Identity()
 	credential := identity.Credential()
 	if b.guards[credential] == nil {
-		b.guards[credential] = &credentialGuard{trying: newMutex()}
+		b.guards[credential] = &credentialGuard{trying: semaphore.NewWeighted(1)}
 	}
-	b.shares[account.Key] = newShare(b.running, account, identity, b.guards[credential])
+	b.shares[account.Key] = newShare(b, account, identity, b.guards[credential])
 	return b.shares[account.Key]
 }
 
@@ -92,10 +100,10 @@ func (b *Broker) Shutdown(ctx context.Context) error {
 	return inParallel(shares, func(s *share) error {
 		// What is in hand goes first, so that a slow exchange cannot use up the time.
 		early := s.revoke(ctx, s.takeQueued())
-		if err := s.exchanging.lock(ctx); err != nil {
-			return errors.Join(early, err)
+		if s.exchanging.Acquire(ctx, 1) != nil {
+			return errors.Join(early, errStillExchanging)
 		}
-		defer s.exchanging.unlock()
+		defer s.exchanging.Release(1)
 		return s.revoke(ctx, s.takeQueued())
 	})
 }
@@ -109,19 +117,3 @@ func inParallel[T any](items []T, work func(T) error) error {
 	group.Wait()
 	return errors.Join(failures...)
 }
-
-// mutex is one whose wait can be cancelled.
-type mutex chan struct{}
-
-func newMutex() mutex { return make(mutex, 1) }
-
-func (m mutex) lock(ctx context.Context) error {
-	select {
-	case m <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return token.Interrupted()
-	}
-}
-
-func (m mutex) unlock() { <-m }

@@ -1,6 +1,7 @@
 package broker_test
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -19,8 +20,12 @@ type vendor struct {
 	identity token.Identity
 	life     time.Duration
 	// age is how old the tokens are that Fetch hands out.
-	age      time.Duration
-	failures map[string]error
+	age           time.Duration
+	failures      map[string]error
+	cannotRefresh bool
+	// spoil is returned beside each token.
+	spoil     error
+	recipient token.Recipient
 
 	mu     sync.Mutex
 	calls  []string
@@ -33,7 +38,7 @@ func (v *vendor) call(name, detail string, age time.Duration) (token.Token, erro
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.calls = append(v.calls, name+detail)
-	if err := v.failures[name]; err != nil || name == "revoke" {
+	if err := cmp.Or(v.failures[name], v.failures[name+detail]); err != nil || name == "revoke" {
 		return token.Token{}, err
 	}
 	v.issued++
@@ -41,13 +46,17 @@ func (v *vendor) call(name, detail string, age time.Duration) (token.Token, erro
 	if v.life > 0 {
 		t.ExpiresAt, t.Lifetime = t.ObtainedAt.Add(v.life-age), v.life
 	}
-	return t, nil
+	return t, v.spoil
 }
 
 func (v *vendor) Fetch(context.Context) (token.Token, error) { return v.call("fetch", "", v.age) }
 func (v *vendor) Identity() token.Identity                   { return v.identity }
 func (*vendor) Carry(token.Token) token.Carriage             { return token.Carriage{} }
 func (*vendor) HowToReauthorize() string                     { return "Get a new code." }
+
+func (v *vendor) CanRefresh(token.Token) bool { return !v.cannotRefresh }
+
+func (v *vendor) Recipient(context.Context) (token.Recipient, error) { return v.recipient, nil }
 
 func (v *vendor) Refresh(_ context.Context, t token.Token) (token.Token, error) {
 	return v.call("refresh", ":"+t.Refresh, 0)
@@ -68,7 +77,7 @@ type scene struct {
 func play(t *testing.T, script func(*scene)) {
 	testkit.IsolateHome(t)
 	synctest.Test(t, func(t *testing.T) {
-		v := &vendor{life: time.Hour, failures: map[string]error{}}
+		v := &vendor{life: time.Hour, recipient: token.Recipient{Endpoint: "https://example.com/token"}, failures: map[string]error{}}
 		script(&scene{t, v, broker.New(), broker.Account{Adapter: v, Revoke: true, Timeout: 30 * time.Second}})
 	})
 }
@@ -288,7 +297,7 @@ func TestASingleUseChain(t *testing.T) {
 func TestAChainWithNoRefreshServesUntilItsTokenExpires(t *testing.T) {
 	play(t, func(s *scene) {
 		s.useStore()
-		s.identity.Grant, s.failures["refresh"] = "code", token.ErrNoRefresh
+		s.identity.Grant, s.cannotRefresh = "code", true
 		s.open()
 		s.nextRun(59 * time.Minute)
 		testkit.Equal(s, "token", s.open().Token.Access, "a1")

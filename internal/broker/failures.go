@@ -5,10 +5,14 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// This file decides which failures are remembered, and for how long.
+// This file decides which failures a process remembers, and for how long. rejections.go carries
+// one kind of them across runs.
 
 // recentFailure lets the blocks that queued behind a failed exchange fail with it, at once.
 type recentFailure struct {
@@ -18,52 +22,141 @@ type recentFailure struct {
 
 func (f recentFailure) stands() bool { return f.err != nil && time.Since(f.at) < 2*time.Second }
 
-// credentialGuard protects one credential, which blocks that share no token may still have in common.
-// Until the server has accepted it, they try it one at a time; after a final failure, never again.
-type credentialGuard struct {
-	trying mutex
+// spentGrants holds the grants that this process must not send again, each with the reason.
+type spentGrants struct{ reasons sync.Map }
 
-	mu       sync.Mutex
-	accepted bool
-	final    error
+var errReplaced = &token.Error{
+	Kind: token.DeadGrant, Cause: "This run has spent the stored grant, and the store did not keep its successor",
+	Next: "Check that the store is reachable and writable.",
 }
 
-// try runs exchange unless the credential has failed for good. After waiting for patience it
-// stops queueing: a server that slow is not answering, and each block would wait out the others.
-func (g *credentialGuard) try(ctx context.Context, patience time.Duration, exchange func() (token.Token, error)) (token.Token, error) {
-	if accepted, _ := g.verdict(); !accepted {
-		waiting, cancel := context.WithTimeout(ctx, patience)
+func (g *spentGrants) check(grant string) error {
+	if reason, spent := g.reasons.Load(grant); spent {
+		return reason.(error)
+	}
+	return nil
+}
+
+func (g *spentGrants) note(grant string, next token.Token, err error) {
+	switch {
+	case grant == "":
+	case err != nil && token.AsError(err).MaybeSpent:
+		g.reasons.Store(grant, err)
+	case err == nil && next.Refresh != grant:
+		g.reasons.Store(grant, errReplaced)
+	}
+}
+
+// retryPauses space out the further tries of a credential that has worked, since a busy server may
+// look like one that rejects it. With the first try they make maxRejections.
+var retryPauses = [maxRejections - 1]time.Duration{2 * time.Second, time.Minute}
+
+const (
+	// maxRejections in a row stay under the five at which many servers lock an account.
+	maxRejections = 3
+	// longestRetryWait is what a caller waits for the next try. At a longer pause it fails at once.
+	longestRetryWait = 5 * time.Second
+	// trustedFor is how long after a success a credential may be presented by several blocks at once.
+	trustedFor = time.Minute
+)
+
+// credentialGuard protects one credential, which blocks that share no token may still have in common.
+type credentialGuard struct {
+	// trying makes them go one at a time while the credential is in doubt.
+	trying *semaphore.Weighted
+
+	mu         sync.Mutex
+	hasWorked  bool
+	acceptedAt time.Time
+	rejections store.Rejections
+	rejection  error
+}
+
+// guarded runs send unless that could lock the account, and a rejected login again if that cannot.
+func (s *share) guarded(ctx context.Context, p presentation, send func() (token.Token, error)) (token.Token, error) {
+	g := s.guard
+	if !g.trusted() {
+		// A server that keeps the queue waiting this long is not answering, and each block would wait out the others.
+		waiting, cancel := context.WithTimeout(ctx, s.account.Timeout)
 		defer cancel()
-		if g.trying.lock(waiting) == nil {
-			release := sync.OnceFunc(g.trying.unlock)
+		if g.trying.Acquire(waiting, 1) == nil {
+			release := sync.OnceFunc(func() { g.trying.Release(1) })
 			defer release()
-			if accepted, _ := g.verdict(); accepted {
+			if g.trusted() {
 				release()
 			}
 		}
 	}
-	if _, final := g.verdict(); final != nil {
-		return token.Token{}, final
+	for {
+		if err := g.awaitNextTry(ctx); err != nil {
+			return token.Token{}, err
+		}
+		t, err := s.rememberingRejections(ctx, p, send)
+		if rejected := g.note(p, err); !rejected || p.grant != "" {
+			return t, err
+		}
 	}
-	t, err := exchange()
+}
+
+func (g *credentialGuard) trusted() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.rejections.InARow == 0 && time.Since(g.acceptedAt) < trustedFor
+}
+
+// noteEarlierSuccess is for a credential whose token was found in the store.
+func (g *credentialGuard) noteEarlierSuccess() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.hasWorked = true
+}
+
+func (g *credentialGuard) note(p presentation, err error) (rejected bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	if err == nil {
-		g.mu.Lock()
-		defer g.mu.Unlock()
-		g.accepted = true
-	} else if failure := token.AsError(err); failure.Kind == token.Rejected || failure.MaybeSpent {
-		g.failForGood(err)
+		g.hasWorked, g.acceptedAt = true, time.Now()
+		g.rejections = afterSuccess(g.rejections, p)
+		return false
 	}
-	return t, err
+	if kind := token.AsError(err).Kind; kind != token.Rejected && kind != token.Denied {
+		return false
+	}
+	g.rejections, g.rejection = afterRejection(g.rejections, p), err
+	return true
 }
 
-func (g *credentialGuard) failForGood(final error) {
+// awaitNextTry returns the last rejection if the credential may not be tried soon.
+func (g *credentialGuard) awaitNextTry(ctx context.Context) error {
 	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.final = final
+	rejections, rejection, hasWorked := g.rejections, g.rejection, g.hasWorked
+	g.mu.Unlock()
+	if rejections.InARow == 0 {
+		return nil
+	}
+	if !hasWorked || rejections.InARow >= maxRejections {
+		return rejection
+	}
+	wait := time.Until(rejections.Last.Add(retryPauses[rejections.InARow-1]))
+	if wait > longestRetryWait {
+		return rejection
+	}
+	select {
+	case <-time.After(wait):
+		return nil
+	case <-ctx.Done():
+		return rejection
+	}
 }
 
-func (g *credentialGuard) verdict() (accepted bool, final error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.accepted, g.final
+func afterRejection(count store.Rejections, p presentation) store.Rejections {
+	return store.Rejections{InARow: count.InARow + 1, Last: time.Now(), AtLogin: count.AtLogin || (p.isLogin && p.grant == "")}
+}
+
+// afterSuccess keeps the count of a password that a refresh has not put to the test.
+func afterSuccess(count store.Rejections, p presentation) store.Rejections {
+	if count.AtLogin && !p.isLogin {
+		return count
+	}
+	return store.Rejections{}
 }

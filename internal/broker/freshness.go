@@ -55,3 +55,22 @@ func (s *share) renewalPostponed(t token.Token) bool {
 	current := s.current.Load()
 	return time.Now().UnixNano() < s.postponedUntil.Load() && current != nil && current.Same(t) && !t.Expired()
 }
+
+// loginWouldGiveMore reports whether t came with less than a whole life, and that is too little.
+func (s *share) loginWouldGiveMore(t token.Token, n need) bool {
+	const rounding = 2 * time.Second
+	cutShort := t.Lifetime > 0 && (t.Expired() || t.ExpiresAt.Sub(t.ObtainedAt) < t.Lifetime-rounding)
+	return cutShort && (!s.lastsLongEnough(t, n) || (n.minTTL != nil && time.Until(t.ExpiresAt) < *n.minTTL))
+}
+
+// measuredAgainst allows for a server that caps a session, and at each refresh states only the time that is left.
+func (s *share) measuredAgainst(previous, refreshed token.Token) token.Token {
+	if previous.Lifetime > 0 && refreshed.StatedNoLife {
+		refreshed.ExpiresAt, refreshed.Lifetime = refreshed.ObtainedAt, previous.Lifetime
+	}
+	// A chain has no login to fall back on, so the time that it is given is all there is.
+	if refreshed.Lifetime > 0 && !s.identity.SingleUse() {
+		refreshed.Lifetime = max(refreshed.Lifetime, previous.Lifetime)
+	}
+	return refreshed
+}

@@ -56,7 +56,7 @@ func (l *Lease) Live(ctx context.Context) (token.Token, error) {
 // cause one exchange between them.
 func (l *Lease) Replace(ctx context.Context, refused token.Token) (token.Token, error) {
 	t, err := l.share.obtain(ctx, need{oneRequest: true, refused: &refused})
-	if err == nil && t.Access != refused.Access {
+	if l.share.suspectDead(refused, t); err == nil && t.Access != refused.Access {
 		l.share.freeSlot(ctx, refused)
 	}
 	return t, err
@@ -72,7 +72,11 @@ func (l *Lease) Close(ctx context.Context) []Warning {
 	}
 	l.share.countDirect(l, -1)
 	if joined := l.share.removeLease(); joined != nil {
-		if err := l.share.revokeWhenIdle(ctx, joined); err != nil {
+		switch err := l.share.revokeWhenIdle(ctx, joined); {
+		case err == nil:
+		case token.AsError(err).Kind == token.DeadGrant:
+			warnings = append(warnings, Warning{"The token may have ended already", err.Error()})
+		default:
 			warnings = append(warnings, Warning{"The token was not revoked",
 				err.Error() + "\n\nThe provider tries once more as it exits. Failing that, the token stays live until it expires."})
 		}

@@ -2,7 +2,6 @@ package broker
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
@@ -11,148 +10,125 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// renew gets the successor of previous, which may be nil. The caller holds s.exchanging.
-func (s *share) renew(ctx context.Context, previous *token.Token, n need) (token.Token, error) {
-	kept := s.account.Store
-	if kept == nil {
-		return s.exchange(ctx, previous, n)
-	}
-	serves := func(entry *store.Entry) bool {
-		return entry != nil && entry.Shape == s.identity.Shape && s.goodEnough(entry.Token, n)
-	}
-	// The wait allows for a live holder's exchange or a dead one's lease.
-	waiting, cancel := context.WithTimeout(ctx, s.account.Timeout+store.LockLease)
-	defer cancel()
-	entry, err := kept.Peek(waiting, s.identity.Entry())
-	if err != nil {
-		return token.Token{}, err
-	}
-	if serves(entry) {
-		return entry.Token, nil
-	}
-	locked, err := kept.Lock(waiting, s.identity.Entry())
-	if err != nil {
-		return token.Token{}, err
-	}
-	defer locked.Unlock()
-	if serves(locked.Entry) {
-		return locked.Entry.Token, nil
-	}
-	if err := locked.ProveWritable(ctx); err != nil {
-		return token.Token{}, token.AsError(err).Advise("Nothing was sent to the vendor.")
-	}
-	return s.exchangeAndSave(ctx, locked, previous, n)
+// renewal is one effort to get a token that meets a need. It runs under share.exchanging.
+type renewal struct {
+	*share
+	need need
+	// previous is the token to replace, or nil.
+	previous *token.Token
+
+	// slot is nil for a token that lives in memory alone. recipient is set for a chain.
+	slot      *store.Slot
+	recipient token.Recipient
 }
 
-func (s *share) exchangeAndSave(ctx context.Context, locked *store.Locked, previous *token.Token, n need) (token.Token, error) {
-	sameShape := true
-	if locked.Entry != nil {
-		previous, sameShape = &locked.Entry.Token, locked.Entry.Shape == s.identity.Shape
+func (r *renewal) run(ctx context.Context) (token.Token, error) {
+	if r.account.Store != nil {
+		return r.throughStore(ctx)
 	}
-	t, err := s.exchange(ctx, previous, n)
-	if errors.Is(err, token.ErrNoRefresh) {
-		if sameShape && !previous.Expired() {
-			return *previous, nil
-		}
-		err = s.adviseOnGrant(&token.Error{Kind: token.DeadGrant, Cause: "The stored token no longer serves, and there is no live refresh token to renew it"})
-	}
-	if err != nil {
-		return token.Token{}, err
-	}
-	warning, err := locked.Save(ctx, s.identity.Shape, t, s.account.Timeout)
-	if err != nil {
-		if s.identity.SingleUse() {
-			s.guard.failForGood(err) // What the store still holds is spent.
-		}
-		return token.Token{}, err
-	}
-	if warning != "" {
-		s.warn(Warning{Summary: "The token was saved outside the store", Detail: warning})
-	}
-	return t, nil
+	return r.refreshOrLogIn(ctx)
 }
 
-// exchange talks to the vendor. It returns token.ErrNoRefresh at the end of a single-use chain.
-func (s *share) exchange(ctx context.Context, previous *token.Token, n need) (token.Token, error) {
-	return s.guard.try(ctx, s.account.Timeout, func() (token.Token, error) {
-		if s.identity.SingleUse() {
-			return s.advanceChain(ctx, previous)
-		}
-		t, err := s.refreshOrFetch(ctx, previous, n)
-		if err != nil {
-			// A lost refresh token is no loss while the credential works.
-			failure := *token.AsError(err)
-			failure.MaybeSpent = false
-			return t, &failure
-		}
-		return t, nil
-	})
-}
-
-// advanceChain spends the configured grant, or the refresh token that has taken its place.
-func (s *share) advanceChain(ctx context.Context, previous *token.Token) (t token.Token, err error) {
-	if previous == nil {
-		tflog.Debug(ctx, "Spending the single-use grant")
-		t, err = s.account.Adapter.Fetch(ctx)
-	} else {
-		t, err = s.refresh(ctx, *previous)
-	}
-	if err != nil && !errors.Is(err, token.ErrNoRefresh) {
-		err = s.adviseOnGrant(token.AsError(err))
-	}
-	return t, err
-}
-
-func (s *share) adviseOnGrant(failure *token.Error) error {
-	vendor, ok := s.account.Adapter.(token.Reauthorizer)
-	switch {
-	case ok && failure.Kind == token.DeadGrant:
-		return failure.Advise(vendor.HowToReauthorize())
-	case ok && failure.MaybeSpent:
-		return failure.Advise("The single-use grant was sent and may be spent, so this run does not send it again. If the next run is refused: " + vendor.HowToReauthorize())
-	default:
-		return failure
-	}
-}
-
-func (s *share) refreshOrFetch(ctx context.Context, previous *token.Token, n need) (token.Token, error) {
+func (r *renewal) refreshOrLogIn(ctx context.Context) (token.Token, error) {
 	// A refresh may kill the old token, so one that a consumer holds is left alone.
-	if previous != nil && !s.heldDirectly(*previous) {
-		started := time.Now()
-		t, err := s.refresh(ctx, *previous)
-		if err == nil || token.AsError(err).Kind == token.Rejected || time.Since(started) >= s.account.Timeout {
-			return t, err
-		}
+	if r.previous == nil || r.heldDirectly(*r.previous) || !r.canRefresh(*r.previous) || r.spent.check(r.previous.Refresh) != nil {
+		return r.logInAndImprove(ctx)
 	}
-	fetched, err := s.fetch(ctx)
-	if err != nil || s.goodEnough(fetched, n) {
+	started := time.Now()
+	refreshed, err := r.refresh(ctx, *r.previous)
+	switch {
+	case err == nil && r.loginWouldGiveMore(refreshed, r.need):
+		fetched, err := r.logIn(ctx)
+		if err != nil && !refreshed.Expired() {
+			return refreshed, nil
+		}
+		return fetched, err
+	case err == nil, token.AsError(err).Kind == token.Rejected, time.Since(started) >= r.account.Timeout:
+		return refreshed, err
+	default:
+		return r.logInAndImprove(ctx)
+	}
+}
+
+// logInAndImprove allows for a server that hands out an old token, which all its callers share.
+func (r *renewal) logInAndImprove(ctx context.Context) (token.Token, error) {
+	fetched, err := r.logIn(ctx)
+	if err != nil || !r.loginWouldGiveMore(fetched, r.need) {
 		return fetched, err
 	}
-	// The server handed out an old token that all its callers share.
-	if refreshed, err := s.refresh(ctx, fetched); err == nil {
-		return refreshed, nil
+	if r.canRefresh(fetched) {
+		if refreshed, err := r.refresh(ctx, fetched); err == nil {
+			return refreshed, nil
+		}
 	}
 	if fetched.Expired() {
-		return s.fetch(ctx)
+		return r.logIn(ctx)
 	}
 	return fetched, nil
 }
 
-func (s *share) fetch(ctx context.Context) (token.Token, error) {
+// logIn presents the configured credential, or the configured single-use grant.
+func (r *renewal) logIn(ctx context.Context) (token.Token, error) {
 	tflog.Debug(ctx, "Fetching a token")
-	return s.queueRevocation(s.account.Adapter.Fetch(ctx))
+	return r.present(ctx, presentation{grant: r.identity.Grant, isLogin: true, send: r.account.Adapter.Fetch})
 }
 
-func (s *share) refresh(ctx context.Context, t token.Token) (token.Token, error) {
+func (s *share) canRefresh(t token.Token) bool {
 	refresher, ok := s.account.Adapter.(token.Refresher)
-	if !ok {
-		return token.Token{}, token.ErrNoRefresh
+	return ok && refresher.CanRefresh(t)
+}
+
+func (r *renewal) refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	next, err := r.present(ctx, presentation{grant: t.Refresh, send: func(ctx context.Context) (token.Token, error) {
+		next, err := r.account.Adapter.(token.Refresher).Refresh(ctx, t)
+		return r.measuredAgainst(t, next), err
+	}})
+	if err == nil || token.AsError(err).IsRefusal() {
+		r.suspectDead(t, next)
 	}
-	next, err := s.queueRevocation(refresher.Refresh(ctx, t))
 	if err == nil {
 		tflog.Debug(ctx, "Refreshed the token")
 	} else {
 		tflog.Debug(ctx, "The token was not refreshed", map[string]any{"error": err.Error()})
 	}
 	return next, err
+}
+
+// presentation is one call that may yield a token.
+type presentation struct {
+	// grant is the code or refresh token that it spends, if any.
+	grant   string
+	isLogin bool
+	send    func(context.Context) (token.Token, error)
+}
+
+// present is the only way to the vendor's token API. It keeps a grant from going twice and a
+// credential from being locked out, and accounts for whatever token arrives.
+func (r *renewal) present(ctx context.Context, p presentation) (token.Token, error) {
+	if err := r.spent.check(p.grant); err != nil {
+		return token.Token{}, err
+	}
+	return r.guarded(ctx, p, func() (token.Token, error) {
+		announced := r.slot != nil && p.grant != ""
+		sending := ctx
+		if announced {
+			var cancel context.CancelFunc
+			sending, cancel = context.WithTimeout(ctx, r.account.Timeout) // No later than announced.
+			defer cancel()
+			if err := r.announceSpend(sending); err != nil {
+				return token.Token{}, err
+			}
+		}
+		t, err := p.send(sending)
+		r.spent.note(p.grant, t, err)
+		if r.slot != nil {
+			return r.storeOutcome(ctx, p, t, err)
+		}
+		if err != nil {
+			r.giveBack(ctx, t)
+		} else if r.account.Revoke {
+			r.queueRevocation(revocable{Token: t})
+		}
+		return t, err
+	})
 }

@@ -18,18 +18,24 @@ const (
 	closeBudget = 5 * time.Second
 )
 
-// queueRevocation notes the result of an exchange as a token to give back.
-func (s *share) queueRevocation(t token.Token, err error) (token.Token, error) {
-	if _, revocable := s.account.Adapter.(token.Revoker); err != nil || !revocable || !s.account.Revoke || s.account.Store != nil {
-		return t, err
+// revocable is a token to give back.
+type revocable struct {
+	token.Token
+	// maybeDead is set once the token was refused or refreshed. A server that then declines to revoke
+	// it only confirms that it is gone.
+	maybeDead bool
+}
+
+func (s *share) queueRevocation(queued revocable) {
+	if _, ok := s.account.Adapter.(token.Revoker); !ok {
+		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.toRevoke = slices.DeleteFunc(s.toRevoke, func(old token.Token) bool {
-		return old.Access == t.Access || longExpired(old)
+	s.toRevoke = slices.DeleteFunc(s.toRevoke, func(old revocable) bool {
+		return (old.Access == queued.Access && old.Access != "") || longExpired(old.Token)
 	})
-	s.toRevoke = append(s.toRevoke, t)
-	return t, nil
+	s.toRevoke = append(s.toRevoke, queued)
 }
 
 // longExpired leaves a margin, since the server began to count later than this process did.
@@ -37,7 +43,28 @@ func longExpired(t token.Token) bool {
 	return t.Lifetime > 0 && time.Since(t.ExpiresAt) > time.Minute
 }
 
-func (s *share) takeQueued() []token.Token {
+// suspectDead marks a token, unless its successor is the same one.
+func (s *share) suspectDead(t, successor token.Token) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for i := range s.toRevoke {
+		if s.toRevoke[i].Access == t.Access && t.Access != successor.Access {
+			s.toRevoke[i].maybeDead = true
+		}
+	}
+}
+
+// giveBack revokes, at once, a token that arrived but cannot be used.
+func (r *renewal) giveBack(ctx context.Context, t token.Token) {
+	inUse := r.previous != nil && t.Access != "" && r.previous.Access == t.Access
+	if t.Arrived() && r.account.Revoke && !inUse && !r.identity.SingleUse() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeBudget)
+		defer cancel()
+		_ = r.revoke(ctx, []revocable{{Token: t, maybeDead: true}}) // A failure is queued.
+	}
+}
+
+func (s *share) takeQueued() []revocable {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	queued := s.toRevoke
@@ -54,12 +81,12 @@ func (s *share) revokeWhenIdle(ctx context.Context, joined <-chan struct{}) erro
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeBudget)
 	defer cancel()
-	if err := s.exchanging.lock(ctx); err != nil {
-		return err
+	if s.exchanging.Acquire(ctx, 1) != nil {
+		return errStillExchanging
 	}
-	defer s.exchanging.unlock()
+	defer s.exchanging.Release(1)
 	s.mu.Lock()
-	var queued []token.Token
+	var queued []revocable
 	if s.leases == 0 {
 		s.current.Store(nil)
 		queued, s.toRevoke = s.toRevoke, nil
@@ -67,6 +94,8 @@ func (s *share) revokeWhenIdle(ctx context.Context, joined <-chan struct{}) erro
 	s.mu.Unlock()
 	return s.revoke(ctx, queued)
 }
+
+var errStillExchanging = &token.Error{Cause: "A token request was still under way"}
 
 // freeSlot gives back a replaced token at once where tokens are scarce. Elsewhere it waits for
 // the end, because revoking a token may take its successor with it.
@@ -76,29 +105,29 @@ func (s *share) freeSlot(ctx context.Context, replaced token.Token) {
 	}
 	s.mu.Lock()
 	queued := len(s.toRevoke)
-	s.toRevoke = slices.DeleteFunc(s.toRevoke, replaced.Same)
+	s.toRevoke = slices.DeleteFunc(s.toRevoke, func(old revocable) bool { return old.Same(replaced) })
 	wasQueued := len(s.toRevoke) < queued
 	s.mu.Unlock()
 	if wasQueued {
-		_ = s.revoke(ctx, []token.Token{replaced}) // A failure is queued again.
+		_ = s.revoke(ctx, []revocable{{Token: replaced, maybeDead: true}}) // A failure is queued again.
 	}
 }
 
-// revoke puts a token that it could not revoke back in the queue, for another try at exit.
-func (s *share) revoke(ctx context.Context, tokens []token.Token) error {
+// revoke queues a token that it could not revoke, for another try at exit.
+func (s *share) revoke(ctx context.Context, tokens []revocable) error {
 	revoker, ok := s.account.Adapter.(token.Revoker)
 	if !ok {
 		return nil
 	}
-	return inParallel(tokens, func(t token.Token) error {
-		err := revoker.Revoke(ctx, t)
+	return inParallel(tokens, func(t revocable) error {
+		err := revoker.Revoke(ctx, t.Token)
 		tflog.Debug(ctx, "Revoking a token", map[string]any{"succeeded": err == nil})
-		if err == nil || t.Expired() {
+		if err == nil || t.Expired() || (t.maybeDead && token.AsError(err).IsRefusal()) {
 			return nil // Servers refuse a dead token in many ways.
 		}
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.toRevoke = append(s.toRevoke, t)
+		if token.AsError(err).Kind != token.DeadGrant {
+			s.queueRevocation(t)
+		}
 		return err
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -16,6 +17,7 @@ type share struct {
 	account  Account
 	identity token.Identity
 	guard    *credentialGuard
+	spent    *spentGrants
 	running  context.Context
 	created  time.Time
 
@@ -24,7 +26,7 @@ type share struct {
 	postponedUntil atomic.Int64
 
 	// exchanging is held for a whole exchange, and guards recent.
-	exchanging mutex
+	exchanging *semaphore.Weighted
 	recent     recentFailure
 
 	mu     sync.Mutex
@@ -32,16 +34,16 @@ type share struct {
 	// direct counts, by access token, the leases that cannot follow a replacement.
 	direct map[string]int
 	// toRevoke are the tokens to give back.
-	toRevoke []token.Token
+	toRevoke []revocable
 	// joined is closed by the next lease, to end a wait before revoking.
 	joined   chan struct{}
 	warnings []Warning
 }
 
-func newShare(running context.Context, account Account, identity token.Identity, guard *credentialGuard) *share {
+func newShare(b *Broker, account Account, identity token.Identity, guard *credentialGuard) *share {
 	return &share{
-		account: account, identity: identity, guard: guard, running: running,
-		created: time.Now().Round(0), exchanging: newMutex(), direct: map[string]int{},
+		account: account, identity: identity, guard: guard, spent: &b.spent, running: b.running,
+		created: time.Now().Round(0), exchanging: semaphore.NewWeighted(1), direct: map[string]int{},
 	}
 }
 
@@ -53,10 +55,10 @@ func (s *share) obtain(ctx context.Context, n need) (token.Token, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(s.running, cancel)()
-	if err := s.exchanging.lock(ctx); err != nil {
-		return token.Token{}, err
+	if s.exchanging.Acquire(ctx, 1) != nil {
+		return token.Token{}, token.Interrupted()
 	}
-	defer s.exchanging.unlock()
+	defer s.exchanging.Release(1)
 
 	previous := s.current.Load()
 	switch {
@@ -67,7 +69,7 @@ func (s *share) obtain(ctx context.Context, n need) (token.Token, error) {
 	case s.recent.stands():
 		return token.Token{}, s.recent.err
 	}
-	t, err := s.renew(ctx, previous, n)
+	t, err := (&renewal{share: s, need: n, previous: previous}).run(ctx)
 	if err != nil {
 		if ctx.Err() == nil {
 			s.recent = recentFailure{err, time.Now()}

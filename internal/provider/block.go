@@ -55,8 +55,10 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 
 	identity := connected.Adapter.Identity()
 	stored := settings.ReuseAcrossRuns.Get(s) || inDataSource || identity.SingleUse()
+	retry := settings.RetryRejected.Get(s)
 	b.account = broker.Account{
-		Key:     token.Digest(identity.Credential(), identity.Shape, connected.Variant, fmt.Sprintf("%p %t %t", network, stored, connected.Revoke && !stored)),
+		Key:        token.Digest(identity.Credential(), identity.Shape, connected.Variant, fmt.Sprintf("%p %t %t %t", network, stored, retry, connected.Revoke && !stored)),
+		SpareStore: p.spareStore, RetryRejected: retry,
 		Adapter: connected.Adapter, Revoke: connected.Revoke, Timeout: b.client.Options().Timeout,
 	}
 	warnOfArguments(s, append(connected.Endpoints, b.upstream), diagnostics)

@@ -59,7 +59,7 @@ func TestExamples(t *testing.T) {
 				p, server := example(t, name, cmp.Or(map[string]string{"provider": "pbx", "health-check": "pbx"}[name], vendor))
 				p.run("validate")
 				if !strings.Contains(p.read("setup.tf"), "rest") {
-					testkit.Equal(t, "warnings besides that of the overrides", strings.Count(p.run(apply), "Warning:") <= 1, true)
+					testkit.Equal(t, "warnings besides those of the overrides and of a first spend", strings.Count(p.run(apply), "Warning:") <= 1+strings.Count(name, "babelbird"), true)
 					testkit.Equal(t, "a token was asked for", server.Stats().Logins > 0, true)
 				} else if realConsumers != "" {
 					createUpdateDestroy(p, server)

@@ -42,6 +42,8 @@ type Provider struct {
 	storeMu      sync.Mutex
 	store        *store.Store
 	storeFailure error
+	// spare is the store as far as blocks that do not need it have got with it.
+	spare spareStore
 }
 
 // New returns a provider that has no configuration yet.

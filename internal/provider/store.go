@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 )
@@ -40,4 +42,31 @@ func (p *Provider) openStore(ctx context.Context, timeout time.Duration) (*store
 	defer cancel()
 	p.store, p.storeFailure = store.Open(ctx, s.StoreConfig())
 	return p.store, p.storeFailure
+}
+
+type spareStore struct {
+	opened *store.Store
+	// sought and created say which of the two ways to open it have been tried.
+	sought, created bool
+}
+
+// spareStore implements broker.Account.SpareStore. No failure here reaches the user.
+func (p *Provider) spareStore(ctx context.Context, create bool) *store.Store {
+	p.storeMu.Lock()
+	defer p.storeMu.Unlock()
+	tried, open := &p.spare.sought, store.OpenExisting
+	if create {
+		tried, open = &p.spare.created, store.Open
+	}
+	if p.spare.opened == nil && !*tried {
+		*tried = true
+		s, err := p.storeSettings()
+		if err == nil {
+			p.spare.opened, err = open(ctx, s.StoreConfig())
+		}
+		if err != nil {
+			tflog.Debug(ctx, "Rejections are not remembered across runs", map[string]any{"error": err.Error()})
+		}
+	}
+	return p.spare.opened
 }

@@ -91,7 +91,7 @@ func TestStoreFaultsComeBeforeAnySpend(t *testing.T) {
 	p.setenv("AUTHTOKEN_STORE_ENCRYPTION_KEY", strings.ToUpper(storeKey))
 	p.fails("plan", "encryption key is wrong")
 	p.storeInFolder()
-	for content, want := range map[string]string{good[:50]: "is damaged", strings.Replace(good, "\x01", "\x02", 1): "Upgrade the provider"} {
+	for content, want := range map[string]string{good[:50]: "is damaged", strings.Replace(good, "\x02", "\x03", 1): "Upgrade the provider"} {
 		testkit.WriteFile(t, entry, content)
 		p.fails("plan", want)
 		testkit.Equal(t, "the entry", string(testkit.Must(os.ReadFile(entry))), content)

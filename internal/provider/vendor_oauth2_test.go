@@ -103,6 +103,7 @@ func TestOutsideRefreshTokenAndTokenExchange(t *testing.T) {
 
 	refreshToken, _ := o.server.newest("refresh_token")
 	o.setenv("AUTHTOKEN_OAUTH2_INITIAL_REFRESH_TOKEN", refreshToken)
+	o.storeInFolder() // One that does not know the token, as if it came from elsewhere.
 	o.gets(2, `grant_type = "refresh_token"`)
 	o.gets(2, `grant_type = "refresh_token"`)
 	// Other scopes must move the same chain on: the initial token is spent.

@@ -47,15 +47,17 @@ func (f forwarder) replay(request *http.Request, body *recording, refused token.
 	route := request.Method + " " + request.URL.Path
 
 	// The guard is held until it is known whether the new token helped.
-	f.guard.Lock()
+	if f.guard.lock.Acquire(f.running, 1) != nil {
+		return refusal, nil
+	}
 	next, err := f.config.Tokens.Live(f.running)
 	replacing := err == nil && next.Same(refused) && f.guard.allows(route)
 	if replacing {
-		defer f.guard.Unlock()
+		defer f.guard.lock.Release(1)
 		tflog.Debug(f.running, "Upstream refused the token, so the relay replaces it")
 		next, err = f.config.Tokens.Replace(f.running, refused)
 	} else {
-		f.guard.Unlock()
+		f.guard.lock.Release(1)
 	}
 	if err == nil && (unrepeatable != nil || next.Same(refused)) {
 		if replacing {

@@ -1,8 +1,9 @@
 package relay
 
 import (
-	"sync"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 )
 
 const (
@@ -14,7 +15,7 @@ const (
 // new token did not help causes no other for a long while; when several routes do that in a row,
 // all must wait, four times as long each time. Callers hold the lock.
 type stormGuard struct {
-	sync.Mutex
+	lock       *semaphore.Weighted
 	unhelpedAt map[string]time.Time
 	holdOff    time.Duration
 	until      time.Time

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -61,9 +62,16 @@ func Start(ctx context.Context, config Config) (*Relay, error) {
 	if err != nil {
 		return nil, &token.Error{Cause: "The relay cannot listen on 127.0.0.1", Detail: err.Error(), Next: "Allow this process to open a loopback port."}
 	}
+	r := New(ctx, config, listener.Addr().String())
+	go func() { _ = r.server.Serve(listener) }() // It ends at Close.
+	return r, nil
+}
+
+// New returns a relay that does not listen, for requests whose Host is address.
+func New(ctx context.Context, config Config, address string) *Relay {
 	r := &Relay{
 		config: config, basePath: strings.TrimRight(config.Upstream.EscapedPath(), "/"),
-		address: listener.Addr().String(), secretPath: "/" + rand.Text(),
+		address: address, secretPath: "/" + rand.Text(), guard: stormGuard{lock: semaphore.NewWeighted(1)},
 	}
 	config.Client.Conceal(r.secretPath[1:])
 	r.running, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
@@ -75,8 +83,7 @@ func Start(ctx context.Context, config Config) (*Relay, error) {
 	r.server = &http.Server{Handler: r, ErrorLog: silent, ReadHeaderTimeout: 30 * time.Second, DisableGeneralOptionsHandler: true}
 	// Closing the server alone would leave upgraded connections open.
 	r.server.BaseContext = func(net.Listener) context.Context { return r.running }
-	go func() { _ = r.server.Serve(listener) }() // It ends at Close.
-	return r, nil
+	return r
 }
 
 // URL is the base URL for a consumer. It is as secret as a token.

@@ -12,13 +12,14 @@ var (
 		Description: "Life that the token must have left, such as `10m`; otherwise it is renewed, once. Default: 5 minutes or half its whole life, whichever is less.",
 	}, 0)
 	ReuseAcrossRuns = Bool(Argument{Name: "reuse_across_runs", Default: "false", Description: "Keep the token in the store for later runs. Always on for data sources and single-use grants."})
+	RetryRejected   = Bool(Argument{Name: "retry_rejected", Description: "Send a secret although the server has rejected it three times in a row. Set it for one run, once the account is in order."})
 
 	Upstream = URL(Argument{Name: "upstream", Clean: upstreamURL, Description: "The API's base URL. Default: `base_url`, where the block has one."})
 	Relay    = Object(Argument{Name: "relay", EphemeralOnly: true, Description: "Set to `{}` to get `relay_url`, a local proxy that adds a live token to each request."}, Upstream)
 )
 
 // OfEveryBlock are the arguments that each vendor has besides its own.
-var OfEveryBlock = []Declared{MinTTL, ReuseAcrossRuns, HTTP, Relay}
+var OfEveryBlock = []Declared{MinTTL, ReuseAcrossRuns, RetryRejected, HTTP, Relay}
 
 var upstreamURL = Checked(Address, func(text string) error {
 	if strings.Contains(text, "?") {

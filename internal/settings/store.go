@@ -19,7 +19,7 @@ var TokenDirectory = Text(Argument{Name: "token_directory", Clean: Trimmed, Desc
 // Store is the provider block's `store` object.
 var Store = Root(Argument{
 	Name:         "store",
-	Description:  "Where tokens are kept between runs. It is touched only by data sources, single-use grants and `reuse_across_runs`.",
+	Description:  "Where tokens are kept between runs. It is used by data sources, single-use grants and `reuse_across_runs`, and to remember a rejected secret.",
 	Alternatives: [][]Declared{{storeDirectory}, {redisURL}},
 }, storeDirectory, redisURL, redisCA, storePrefix, encryptionKey, TokenDirectory)
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"io/fs"
@@ -19,7 +20,7 @@ import (
 
 const (
 	appFolder = "terraform-provider-authtoken"
-	lockPoll  = 15 * time.Millisecond
+	lockPoll  = 5 * time.Millisecond
 )
 
 // folder keeps each value in a private file. It is made at the first write or lock.
@@ -74,20 +75,44 @@ func stateDirectory() string {
 
 func (f folder) file(name string) string { return filepath.Join(f.path, name) }
 
-func (f folder) locate(name string) string { return "file " + f.file(name) }
+func (f folder) Locate(name string) string { return "file " + f.file(name) }
 
-func (f folder) close() error { return nil }
+func (f folder) String() string { return "the folder " + f.path }
 
-func (f folder) read(_ context.Context, name string) ([]byte, error) {
+func (f folder) Close() error { return nil }
+
+func (f folder) Read(_ context.Context, name string) ([]byte, error) {
 	value, err := robustio.ReadFile(f.file(name))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, errNotFound
+		return nil, nil
 	}
 	return value, err
 }
 
-func (f folder) write(_ context.Context, name string, value []byte) error {
-	return f.replace(name, value, time.Time{})
+// Swap holds a lock of the whole folder for the moment that it takes. It leaves expiry to the sweep.
+func (f folder) Swap(ctx context.Context, name string, old, next []byte, _ time.Duration) error {
+	unlock, err := f.Lock(ctx, "swap")
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	switch current, err := f.Read(ctx, name); {
+	case err != nil:
+		return err
+	case !bytes.Equal(current, old):
+		return ErrChanged
+	case next != nil:
+		return f.replace(name, next, time.Time{})
+	}
+	_ = os.Remove(f.file(name + ".lock"))
+	return robustio.RemoveAll(f.file(name))
+}
+
+func (f folder) Probe(_ context.Context, name string) error {
+	if err := f.replace(name, make([]byte, probeSize), time.Time{}); err != nil {
+		return err
+	}
+	return os.Remove(f.file(name))
 }
 
 // replace writes durably and atomically. A zero modified leaves the file's time as now.
@@ -121,9 +146,7 @@ func (f folder) replace(name string, value []byte, modified time.Time) error {
 	return nil
 }
 
-func (f folder) remove(_ context.Context, name string) error { return os.Remove(f.file(name)) }
-
-func (f folder) lock(ctx context.Context, name string) (func(), error) {
+func (f folder) Lock(ctx context.Context, name string) (func(), error) {
 	if err := os.MkdirAll(f.path, 0o700); err != nil {
 		return nil, err
 	}

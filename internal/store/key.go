@@ -17,8 +17,10 @@ const (
 	// keyCheckName is a sealed, empty value. Entry names depend on the key, so without it a wrong
 	// key would find an empty store and spend a grant again.
 	keyCheckName = "keycheck"
-	keyFileName  = "store.key"
-	minKeyLength = 32
+	// keyCheckVersion lets earlier releases go on using their own entries in the same store.
+	keyCheckVersion = 1
+	keyFileName     = "store.key"
+	minKeyLength    = 32
 )
 
 // CheckEncryptionKey refuses a key that is too short to be a random one.
@@ -30,13 +32,13 @@ func CheckEncryptionKey(key string) error {
 }
 
 // checkKey returns the sealer for key, or for this user's key file when key is empty.
-func checkKey(ctx context.Context, place backend, key string) (sealer, error) {
-	where := place.locate(keyCheckName)
-	check, err := place.read(ctx, keyCheckName)
-	isNew := errors.Is(err, errNotFound)
-	if err != nil && !isNew {
-		return sealer{}, unusable("read", where, err)
+func checkKey(ctx context.Context, place Backend, key string) (sealer, error) {
+	where := place.Locate(keyCheckName)
+	check, err := read(ctx, place, keyCheckName)
+	if err != nil {
+		return sealer{}, err
 	}
+	isNew := check == nil
 	source := "store.encryption_key"
 	if key == "" {
 		if key, source, err = userKey(ctx, isNew); err != nil {
@@ -48,7 +50,7 @@ func checkKey(ctx context.Context, place backend, key string) (sealer, error) {
 		return sealer{}, err
 	}
 	if isNew {
-		if check, err = createOnce(ctx, place, keyCheckName, keyed.seal(keyCheckName, nil)); err != nil {
+		if check, err = createOnce(ctx, place, keyCheckName, keyed.seal(keyCheckName, keyCheckVersion, nil)); err != nil {
 			return sealer{}, err
 		}
 	}
@@ -70,12 +72,12 @@ func userKey(ctx context.Context, create bool) (key, source string, err error) {
 		return "", "", &token.Error{Cause: "There is no config directory for the token store's key", Detail: err.Error(), Next: instead + "."}
 	}
 	home := folder{path: filepath.Join(config, appFolder)}
-	source = home.locate(keyFileName)
-	content, err := home.read(ctx, keyFileName)
-	if errors.Is(err, errNotFound) && create {
+	source = home.Locate(keyFileName)
+	content, err := home.Read(ctx, keyFileName)
+	if err == nil && content == nil && create {
 		content, err = createOnce(ctx, home, keyFileName, []byte(rand.Text()+rand.Text()+"\n"))
 	}
-	if errors.Is(err, errNotFound) {
+	if err == nil && content == nil {
 		return "", "", &token.Error{
 			Cause: "The token store is sealed with a key that this machine lacks: there is no " + source,
 			Next:  "Nothing was changed. " + instead + " to the store's key, or copy that file from the machine that made the store.",
@@ -100,18 +102,10 @@ func rootCause(err error) string {
 }
 
 // createOnce writes value unless another process was first, and returns what is there.
-func createOnce(ctx context.Context, place backend, name string, value []byte) ([]byte, error) {
-	unlock, err := lock(ctx, place, name)
-	if err != nil {
-		return nil, err
+func createOnce(ctx context.Context, place Backend, name string, value []byte) ([]byte, error) {
+	err := swap(ctx, place, name, nil, value, 0)
+	if errors.Is(err, ErrChanged) {
+		return read(ctx, place, name)
 	}
-	defer unlock()
-	existing, err := place.read(ctx, name)
-	if errors.Is(err, errNotFound) {
-		existing, err = value, place.write(ctx, name, value)
-	}
-	if err != nil {
-		return nil, unusable("write", place.locate(name), err)
-	}
-	return existing, nil
+	return value, err
 }

@@ -43,9 +43,10 @@ func writeUntilKilled(encoded string) {
 	s := testkit.Must(Open(ctx, config))
 	shortenLease(s)
 	for range 10_000 {
-		locked := testkit.Must(s.Lock(ctx, identity))
-		testkit.Must(locked.Save(ctx, "", token.Token{Access: strings.Repeat("x", 64<<10)}, time.Second))
-		locked.Unlock()
+		slot := testkit.Must(s.Read(ctx, identity))
+		unlock := testkit.Must(slot.Lock(ctx))
+		testkit.Must(slot.Save(ctx, Entry{Token: token.Token{Access: strings.Repeat("x", 64<<10)}}, time.Second))
+		unlock()
 		fmt.Println("saved")
 	}
 	os.Exit(1)
@@ -69,14 +70,15 @@ func TestKillingAWriterLeavesAReadableEntryAndAFreeLock(t *testing.T) {
 			_ = writer.Wait()
 
 			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-			locked, err := open(t, config).Lock(ctx, identity)
+			locked := slotOf(t, mustOpen(t, config))
+			unlock, err := locked.Lock(ctx)
 			cancel()
 			testkit.OK(t, err)
 			if locked.Entry.Serial <= serial || len(locked.Entry.Token.Access) != 64<<10 {
 				t.Fatalf("serial %d after %d, with %d bytes", locked.Entry.Serial, serial, len(locked.Entry.Token.Access))
 			}
 			serial = locked.Entry.Serial
-			locked.Unlock()
+			unlock()
 		}
 	})
 }

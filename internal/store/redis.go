@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
 	"strings"
 	"sync"
@@ -71,37 +72,74 @@ func openRedis(config Config) (*redisBackend, error) {
 
 func (r *redisBackend) key(name string) string { return r.prefix + ":" + name }
 
-func (r *redisBackend) locate(name string) string {
+func (r *redisBackend) Locate(name string) string {
 	return "Redis key " + r.key(name) + " at " + r.client.Options().Addr
 }
 
-func (r *redisBackend) close() error { return r.client.Close() }
+func (r *redisBackend) String() string {
+	return fmt.Sprintf("Redis at %s, database %d, under the prefix %s", r.client.Options().Addr, r.client.Options().DB, r.prefix)
+}
+
+func (r *redisBackend) Close() error { return r.client.Close() }
 
 func (r *redisBackend) scrubbed(err error) error {
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
 	}
-	return errors.New(r.scrubber.Text(err.Error()))
+	text := r.scrubber.Text(err.Error())
+	if strings.Contains(text, "NOPERM") || strings.Contains(text, "can't run this command") {
+		text += "; the store needs GET, SET, DEL, GETRANGE, PEXPIRE, EVAL and EVALSHA on the keys " + r.key("*")
+	}
+	return errors.New(text)
 }
 
-func (r *redisBackend) read(ctx context.Context, name string) ([]byte, error) {
+func (r *redisBackend) Read(ctx context.Context, name string) ([]byte, error) {
 	value, err := r.client.Get(ctx, r.key(name)).Bytes()
 	if errors.Is(err, redis.Nil) {
-		return nil, errNotFound
+		return nil, nil
 	}
-	return value, r.scrubbed(err)
+	if err != nil {
+		return nil, r.scrubbed(err)
+	}
+	return append([]byte{}, value...), nil // An empty value is not an absent one.
 }
 
-func (r *redisBackend) write(ctx context.Context, name string, value []byte) error {
-	return r.scrubbed(r.client.Set(ctx, r.key(name), value, 0).Err())
+// swapScript takes the old value, the next one and a life in milliseconds. Finding the next one there
+// is a success, because the client repeats a command whose reply was lost.
+var swapScript = redis.NewScript(`
+local current = redis.call("get", KEYS[1]) or ""
+if current == ARGV[2] then return 1 end
+if current ~= ARGV[1] then return 0 end
+if ARGV[2] == "" then redis.call("del", KEYS[1])
+elseif ARGV[3] == "0" then redis.call("set", KEYS[1], ARGV[2])
+else redis.call("set", KEYS[1], ARGV[2], "px", ARGV[3]) end
+return 1`)
+
+func (r *redisBackend) Swap(ctx context.Context, name string, old, next []byte, life time.Duration) error {
+	swapped, err := swapScript.Run(ctx, r.client, []string{r.key(name)}, old, next, life.Milliseconds()).Bool()
+	if err == nil && !swapped {
+		return ErrChanged
+	}
+	return r.scrubbed(err)
 }
 
-func (r *redisBackend) remove(ctx context.Context, name string) error {
-	return r.scrubbed(r.client.Del(ctx, r.key(name)).Err())
+// Probe sends each command by itself, since a script that an ACL stops does not say which one it was.
+// Taking the lock has tried EVALSHA.
+func (r *redisBackend) Probe(ctx context.Context, name string) error {
+	key := r.key(name)
+	_, err := r.client.Pipelined(ctx, func(commands redis.Pipeliner) error {
+		commands.Set(ctx, key, make([]byte, probeSize), time.Minute)
+		commands.GetRange(ctx, key, 0, 0)
+		commands.PExpire(ctx, key, time.Minute)
+		commands.Eval(ctx, "return 1", []string{key})
+		commands.Del(ctx, key)
+		return nil
+	})
+	return r.scrubbed(err)
 }
 
-func (r *redisBackend) lock(ctx context.Context, name string) (func(), error) {
-	held, err := redislock.Obtain(ctx, r.client, r.key(name+".lock"), r.lease, &redislock.Options{RetryStrategy: redislock.LinearBackoff(2 * lockPoll)})
+func (r *redisBackend) Lock(ctx context.Context, name string) (func(), error) {
+	held, err := redislock.Obtain(ctx, r.client, r.key(name+".lock"), r.lease, &redislock.Options{RetryStrategy: redislock.LinearBackoff(6 * lockPoll)})
 	if err != nil {
 		return nil, cmp.Or(ctx.Err(), r.scrubbed(err))
 	}

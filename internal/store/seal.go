@@ -17,7 +17,7 @@ import (
 // A sealed value is magic, one version byte, then an AES-256-GCM nonce, ciphertext and tag.
 const (
 	magic         = "authtoken"
-	formatVersion = 1
+	formatVersion = 2
 	nameLength    = 40
 )
 
@@ -47,8 +47,8 @@ func (s sealer) name(identity string) string {
 }
 
 // seal binds the name in, so that one entry cannot be passed off as another.
-func (s sealer) seal(name string, plain []byte) []byte {
-	header := append([]byte(magic), formatVersion)
+func (s sealer) seal(name string, version byte, plain []byte) []byte {
+	header := append([]byte(magic), version)
 	return s.aead.Seal(header, nil, plain, []byte(string(header)+name))
 }
 
@@ -69,24 +69,21 @@ func (s sealer) open(name string, sealed []byte, where string) (plain []byte, au
 	return plain, err == nil, nil
 }
 
-func (s sealer) sealEntry(name string, entry Entry) ([]byte, error) {
-	plain, err := json.Marshal(entry)
-	if err != nil {
-		return nil, fmt.Errorf("encoding a store entry: %w", err)
-	}
-	return s.seal(name, plain), nil
+func (s sealer) sealEntry(name string, entry Entry) []byte {
+	plain, _ := json.Marshal(entry) // Only a time beyond the year 9999 could fail, and adapters give none.
+	return s.seal(name, formatVersion, plain)
 }
 
-func (s sealer) openEntry(name string, sealed []byte, where string) (*Entry, error) {
+func (s sealer) openEntry(name string, sealed []byte, where string) (Entry, error) {
 	plain, authentic, err := s.open(name, sealed, where)
 	if err != nil {
-		return nil, err
+		return Entry{}, err
 	}
 	var entry Entry
 	if !authentic || json.Unmarshal(plain, &entry) != nil {
-		return nil, damaged(where)
+		return Entry{}, damaged(where)
 	}
-	return &entry, nil
+	return entry, nil
 }
 
 func damaged(where string) *token.Error {

@@ -4,29 +4,34 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
+	"sync"
 	"time"
-
-	"github.com/cenkalti/backoff/v5"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-var errNotFound = errors.New("not in the store")
-
-// backend holds named byte strings. It is safe for concurrent use, and its errors hold no secret.
-type backend interface {
-	// read returns errNotFound for a name that was never written.
-	read(ctx context.Context, name string) ([]byte, error)
-	// write replaces a value whole or not at all. The caller holds the lock of that name.
-	write(ctx context.Context, name string, value []byte) error
-	remove(ctx context.Context, name string) error
-	// lock waits for exclusive use of a name among all processes. A dead holder's lock is freed.
-	lock(ctx context.Context, name string) (unlock func(), err error)
-	// locate says where a name is, for messages.
-	locate(name string) string
-	close() error
+// Backend holds named byte strings. It is safe for concurrent use, and its errors hold no secret.
+// A nil value stands for a name that holds nothing.
+type Backend interface {
+	Read(ctx context.Context, name string) ([]byte, error)
+	// Swap atomically replaces the value if it is still old, and otherwise returns ErrChanged. After a
+	// life other than zero the backend may drop the value.
+	Swap(ctx context.Context, name string, old, next []byte, life time.Duration) error
+	// Lock waits for exclusive use of a name among all processes. It only saves work: a holder may lose it unawares.
+	Lock(ctx context.Context, name string) (unlock func(), err error)
+	// Probe tries all that is needed to lock and write a name, with more bytes than an entry is likely to take.
+	Probe(ctx context.Context, name string) error
+	// Locate says where a name is, for messages.
+	Locate(name string) string
+	// String says where the store is.
+	String() string
+	Close() error
 }
+
+const probeSize = 32 << 10
+
+// ErrChanged means that another process wrote an entry after this one read it.
+var ErrChanged = errors.New("the entry has changed")
 
 // Config is the provider's `store` argument.
 type Config struct {
@@ -37,36 +42,54 @@ type Config struct {
 	EncryptionKey  string
 }
 
-// Entry is what is kept for one identity.
-type Entry struct {
-	// Serial rises with each write. It orders an entry and its rescue copy without trusting clocks.
-	Serial uint64      `json:"serial"`
-	Shape  string      `json:"shape,omitempty"`
-	Token  token.Token `json:"token"`
-}
-
-// Store is safe for concurrent use, also by many processes. Its errors are *token.Error.
+// Store is safe for concurrent use, also by many processes. Its errors are *token.Error or ErrChanged.
 type Store struct {
-	backend backend
+	backend Backend
 	sealer  sealer
-	rescue  rescueFolders
+	rescue  rescuePlaces
+	swept   sync.Once
 }
 
 // Open connects to a store, making it if it is new, and proves that the key is its key.
-func Open(ctx context.Context, config Config) (*Store, error) {
+func Open(ctx context.Context, config Config) (*Store, error) { return open(ctx, config, true) }
+
+// OpenExisting is Open, but returns nil instead of making a store.
+func OpenExisting(ctx context.Context, config Config) (*Store, error) {
+	return open(ctx, config, false)
+}
+
+func open(ctx context.Context, config Config, create bool) (opened *Store, err error) {
 	place, err := openBackend(config)
 	if err != nil {
 		return nil, err
 	}
-	sealer, err := checkKey(ctx, place, config.EncryptionKey)
-	if err != nil {
-		_ = place.close()
-		return nil, err
+	if !create {
+		var check []byte
+		check, err = read(ctx, place, keyCheckName)
+		create = check != nil
 	}
-	return &Store{backend: place, sealer: sealer, rescue: defaultRescueFolders()}, nil
+	if create {
+		opened, err = New(ctx, place, config.EncryptionKey, defaultRescueFolders()...)
+	}
+	if opened == nil {
+		_ = place.Close()
+	}
+	return opened, err
 }
 
-func openBackend(config Config) (backend, error) {
+// New is Open for any backend. The rescue places take an entry that the backend refuses.
+func New(ctx context.Context, place Backend, key string, rescue ...Backend) (*Store, error) {
+	keyed, err := checkKey(ctx, place, key)
+	if err != nil {
+		return nil, err
+	}
+	return &Store{backend: place, sealer: keyed, rescue: rescue}, nil
+}
+
+// String says where the store is.
+func (s *Store) String() string { return s.backend.String() }
+
+func openBackend(config Config) (Backend, error) {
 	if config.RedisURL == "" {
 		return openFolder(config.Directory, config.Prefix)
 	}
@@ -82,119 +105,28 @@ func openBackend(config Config) (backend, error) {
 // Name is the opaque and stable name of an identity's entry.
 func (s *Store) Name(identity string) string { return s.sealer.name(identity) }
 
-// Peek reads an entry without its lock. It returns nil when there is none, or when only a locked
-// read can tell which copy is the newest.
-func (s *Store) Peek(ctx context.Context, identity string) (*Entry, error) {
-	name := s.Name(identity)
-	if len(s.rescue.find(name)) > 0 {
-		return nil, nil
-	}
-	return s.read(ctx, name)
-}
-
-func (s *Store) read(ctx context.Context, name string) (*Entry, error) {
-	sealed, err := s.backend.read(ctx, name)
-	if errors.Is(err, errNotFound) {
-		return nil, nil
-	}
+func read(ctx context.Context, place Backend, name string) ([]byte, error) {
+	value, err := place.Read(ctx, name)
 	if err != nil {
-		return nil, unusable("read", s.backend.locate(name), err)
+		return nil, unusable("read", place.Locate(name), err)
 	}
-	return s.sealer.openEntry(name, sealed, s.backend.locate(name))
+	return value, nil
 }
 
-// Locked is exclusive use of one entry.
-type Locked struct {
-	// Entry is the newest copy, or nil.
-	Entry *Entry
-	// Unlock must be called once.
-	Unlock func()
-
-	store *Store
-	name  string
+func swap(ctx context.Context, place Backend, name string, old, next []byte, life time.Duration) error {
+	err := place.Swap(ctx, name, old, next, life)
+	if err != nil && !errors.Is(err, ErrChanged) {
+		return unusable("write", place.Locate(name), err)
+	}
+	return err
 }
 
-// Lock waits for exclusive use of an entry and reads it, first moving a rescue copy into the store.
-func (s *Store) Lock(ctx context.Context, identity string) (*Locked, error) {
-	locked := &Locked{store: s, name: s.Name(identity)}
-	var err error
-	if locked.Unlock, err = lock(ctx, s.backend, locked.name); err != nil {
-		return nil, err
+// waitFailure names why the wait for what another run holds has ended.
+func waitFailure(what string, err error) error {
+	if errors.Is(err, context.Canceled) {
+		return token.Interrupted()
 	}
-	if locked.Entry, err = s.read(ctx, locked.name); err == nil {
-		err = locked.adoptRescued(ctx)
-	}
-	if err != nil {
-		locked.Unlock()
-		return nil, err
-	}
-	return locked, nil
-}
-
-func lock(ctx context.Context, place backend, name string) (func(), error) {
-	unlock, err := place.lock(ctx, name)
-	switch {
-	case err == nil:
-		return unlock, nil
-	case errors.Is(err, context.Canceled):
-		return nil, token.Interrupted()
-	case errors.Is(err, context.DeadlineExceeded):
-		return nil, &token.Error{
-			Cause: "The wait for another run's lock on " + place.locate(name) + " timed out",
-			Next:  "Run again when that run has its token, or raise http.timeout.",
-		}
-	default:
-		return nil, unusable("lock", place.locate(name), err)
-	}
-}
-
-// ProveWritable writes and removes more bytes than an entry is likely to take.
-func (l *Locked) ProveWritable(ctx context.Context) error {
-	probe := l.name + ".probe"
-	err := l.store.backend.write(ctx, probe, make([]byte, 32<<10))
-	if err == nil {
-		err = l.store.backend.remove(ctx, probe)
-	}
-	if err != nil {
-		return unusable("write", l.store.backend.locate(l.name), err)
-	}
-	return nil
-}
-
-// Save writes the entry's successor, and keeps trying for as long as patience, even if ctx is
-// cancelled. When only a rescue copy could be written it returns a warning that says so.
-func (l *Locked) Save(ctx context.Context, shape string, t token.Token, patience time.Duration) (warning string, err error) {
-	next := Entry{Serial: 1, Shape: shape, Token: t}
-	if l.Entry != nil {
-		next.Serial = l.Entry.Serial + 1
-	}
-	sealed, err := l.store.sealer.sealEntry(l.name, next)
-	if err != nil {
-		return "", err
-	}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
-	defer cancel()
-
-	var rescuedAt string
-	var firstFailure error
-	_, err = backoff.Retry(ctx, func() (struct{}, error) {
-		err := l.store.backend.write(ctx, l.name, sealed)
-		// The copy is made at the first failure, because the process may not live to the last.
-		if err != nil && rescuedAt == "" {
-			rescuedAt, firstFailure = l.store.rescue.write(l.name, sealed), err
-		}
-		return struct{}{}, err
-	}, backoff.WithMaxElapsedTime(patience), backoff.WithBackOff(backoff.NewConstantBackOff(250*time.Millisecond)))
-	if err == nil {
-		l.store.rescue.remove(l.name)
-		return "", nil
-	}
-	failure := unusable("write", l.store.backend.locate(l.name), firstFailure)
-	if rescuedAt == "" {
-		return "", failure.Advise("No rescue copy could be written either, so the new token ends with this run. A single-use grant must be replaced.")
-	}
-	return failure.Advise(fmt.Sprintf("The new token is safe: its sealed entry is in %s, and the next run on this machine moves it into the store. "+
-		"If this machine is short-lived, keep that file and put it in the same place on the next one.", rescuedAt)).Error(), nil
+	return &token.Error{Cause: "The wait for another run's " + what + " timed out", Next: "Run again when that run has its token, or raise http.timeout."}
 }
 
 func unusable(verb, where string, err error) *token.Error {

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"flag"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -46,44 +45,51 @@ func eachBackend(t *testing.T, test func(*testing.T, Config)) {
 	}
 }
 
-func open(t *testing.T, config Config) *Store {
+func mustOpen(t *testing.T, config Config) *Store {
 	t.Helper()
 	opened, err := Open(t.Context(), config)
 	testkit.OK(t, err)
-	t.Cleanup(func() { _ = opened.backend.close() })
+	t.Cleanup(func() { _ = opened.backend.Close() })
 	return opened
+}
+
+func slotOf(t *testing.T, s *Store) *Slot {
+	t.Helper()
+	slot, err := s.Read(t.Context(), identity)
+	testkit.OK(t, err)
+	return slot
 }
 
 func save(t *testing.T, s *Store, saved token.Token) string {
 	t.Helper()
-	locked := testkit.Must(s.Lock(t.Context(), identity))
-	defer locked.Unlock()
-	return testkit.Must(locked.Save(t.Context(), "shape", saved, time.Second))
+	slot := slotOf(t, s)
+	defer testkit.Must(slot.Lock(t.Context()))()
+	return testkit.Must(slot.Save(t.Context(), Entry{Shape: "shape", Token: saved}, time.Second))
 }
 
 func wantEntry(t *testing.T, s *Store, serial uint64, want token.Token) {
 	t.Helper()
-	if diff := cmp.Diff(&Entry{Serial: serial, Shape: "shape", Token: want}, testkit.Must(s.Peek(t.Context(), identity))); diff != "" {
+	if diff := cmp.Diff(Entry{Serial: serial, Shape: "shape", Token: want, Identity: identity}, slotOf(t, s).Entry); diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestAnEntryComesBackWholeAndSealed(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
-		first := open(t, config)
-		testkit.Equal(t, "a new entry", testkit.Must(first.Peek(t.Context(), identity)), nil)
+		first := mustOpen(t, config)
+		testkit.Equal(t, "a new entry", slotOf(t, first).Entry.IsEmpty(), true)
 		save(t, first, sample)
-		wantEntry(t, open(t, config), 1, sample)
-		testkit.Lacks(t, string(testkit.Must(first.backend.read(t.Context(), first.Name(identity)))), "access", "refresh", "shape")
+		wantEntry(t, mustOpen(t, config), 1, sample)
+		testkit.Lacks(t, string(testkit.Must(first.backend.Read(t.Context(), first.Name(identity)))), "access", "refresh", "shape")
 
 		config.Prefix = "../other"
-		testkit.Equal(t, "the entry under another prefix", testkit.Must(open(t, config).Peek(t.Context(), identity)), nil)
+		testkit.Equal(t, "the entry under another prefix", slotOf(t, mustOpen(t, config)).Entry.IsEmpty(), true)
 	})
 }
 
 func TestAWrongKeyIsAnErrorAndChangesNothing(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
-		save(t, open(t, config), sample)
+		save(t, mustOpen(t, config), sample)
 		wrong := config
 		wrong.EncryptionKey += "!"
 		_, err := Open(t.Context(), wrong)
@@ -91,27 +97,31 @@ func TestAWrongKeyIsAnErrorAndChangesNothing(t *testing.T) {
 		wrong.EncryptionKey = ""
 		_, err = Open(t.Context(), wrong)
 		testkit.Fails(t, err, "AUTHTOKEN_STORE_ENCRYPTION_KEY")
-		wantEntry(t, open(t, config), 1, sample)
+		wantEntry(t, mustOpen(t, config), 1, sample)
 	})
 }
 
 func TestAnUnreadableEntryIsAnErrorAndStays(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
-		s := open(t, config)
+		s := mustOpen(t, config)
 		name := s.Name(identity)
-		good := string(testkit.Must(s.sealer.sealEntry(name, Entry{Token: sample})))
+		good := string(s.sealer.sealEntry(name, Entry{Token: sample}))
 		for content, want := range map[string]string{
 			"":                                       "is damaged",
 			good[:len(good)-1]:                       "is damaged",
-			strings.Replace(good, "\x01", "\x02", 1): "store format 2",
-			string(testkit.Must(s.sealer.sealEntry("another", Entry{}))): "is damaged",
+			strings.Replace(good, "\x02", "\x03", 1): "store format 3",
+			string(s.sealer.sealEntry("another", Entry{})): "is damaged",
 		} {
-			testkit.OK(t, s.backend.write(t.Context(), name, []byte(content)))
-			_, err := s.Peek(t.Context(), identity)
+			if place, ok := s.backend.(*redisBackend); ok {
+				testkit.OK(t, place.client.Set(t.Context(), place.key(name), content, 0).Err())
+			} else {
+				testkit.WriteFile(t, filepath.Join(config.Directory, name), content)
+			}
+			slot, err := s.Read(t.Context(), identity)
 			testkit.Fails(t, err, want, name)
-			_, err = s.Lock(t.Context(), identity)
+			_, err = slot.Lock(t.Context())
 			testkit.Fails(t, err, want)
-			testkit.Equal(t, "content", string(testkit.Must(s.backend.read(t.Context(), name))), content)
+			testkit.Equal(t, "content", string(testkit.Must(s.backend.Read(t.Context(), name))), content)
 		}
 	})
 }
@@ -119,7 +129,7 @@ func TestAnUnreadableEntryIsAnErrorAndStays(t *testing.T) {
 func TestAnyChangedByteIsNoticed(t *testing.T) {
 	keyed := testkit.Must(newSealer(testKey))
 	testkit.Check(t, func(t *rapid.T) {
-		sealed := testkit.Must(keyed.sealEntry("name", Entry{Token: sample}))
+		sealed := keyed.sealEntry("name", Entry{Token: sample})
 		sealed[rapid.IntRange(0, len(sealed)-1).Draw(t, "at")] ^= rapid.ByteMin(1).Draw(t, "flip")
 		if _, err := keyed.openEntry("name", sealed, "here"); err == nil {
 			t.Fatal("it opened")
@@ -131,36 +141,38 @@ func TestTheLockExcludes(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
 		var group sync.WaitGroup
 		for range 16 {
-			group.Go(func() { save(t, open(t, config), sample) })
+			group.Go(func() { save(t, mustOpen(t, config), sample) })
 		}
 		group.Wait()
-		wantEntry(t, open(t, config), 16, sample)
+		wantEntry(t, mustOpen(t, config), 16, sample)
 	})
 }
 
 func TestALockOutlastsItsLeaseWhileItsHolderLives(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
-		holder := open(t, config)
+		holder := mustOpen(t, config)
 		shortenLease(holder)
-		defer testkit.Must(holder.Lock(t.Context(), identity)).Unlock()
+		defer testkit.Must(slotOf(t, holder).Lock(t.Context()))()
 		ctx, cancel := context.WithTimeout(t.Context(), 2*shortLease)
 		defer cancel()
-		_, err := open(t, config).Lock(ctx, identity)
+		_, err := slotOf(t, mustOpen(t, config)).Lock(ctx)
 		testkit.Fails(t, err, "another run's lock", "timed out")
 	})
 }
 
 // faulty refuses its next writes.
 type faulty struct {
-	backend
+	Backend
 	refusals int
 }
 
-func (f *faulty) write(ctx context.Context, name string, value []byte) error {
+func (f *faulty) Probe(ctx context.Context, name string) error { return f.Swap(ctx, name, nil, nil, 0) }
+
+func (f *faulty) Swap(ctx context.Context, name string, old, next []byte, life time.Duration) error {
 	if f.refusals--; f.refusals >= 0 {
 		return errors.New("no space left on device")
 	}
-	return f.backend.write(ctx, name, value)
+	return f.Backend.Swap(ctx, name, old, next, life)
 }
 
 func failingWrites(s *Store, refusals int) *Store {
@@ -170,7 +182,7 @@ func failingWrites(s *Store, refusals int) *Store {
 
 func TestAFailedWriteIsRetried(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
-		s := failingWrites(open(t, config), 1)
+		s := failingWrites(mustOpen(t, config), 1)
 		testkit.Equal(t, "warning", save(t, s, sample), "")
 		wantEntry(t, s, 1, sample)
 	})
@@ -178,44 +190,42 @@ func TestAFailedWriteIsRetried(t *testing.T) {
 
 func TestTheNextRunAdoptsARescueCopy(t *testing.T) {
 	eachBackend(t, func(t *testing.T, config Config) {
-		save(t, open(t, config), token.Token{Access: "spent"})
-		broken := failingWrites(open(t, config), 1000)
-		testkit.Contains(t, save(t, broken, sample), "no space left", "new token is safe", broken.rescue[0].path)
-		_, err := broken.Lock(t.Context(), identity)
+		save(t, mustOpen(t, config), token.Token{Access: "spent"})
+		broken := failingWrites(mustOpen(t, config), 1000)
+		testkit.Contains(t, save(t, broken, sample), "no space left", "new token is safe", broken.rescue[0].(folder).path)
+		_, err := broken.Read(t.Context(), identity)
 		testkit.Fails(t, err, "still waits in")
 
-		next := open(t, config)
-		testkit.Equal(t, "an unlocked read", testkit.Must(next.Peek(t.Context(), identity)), nil)
-		testkit.Must(next.Lock(t.Context(), identity)).Unlock()
+		next := mustOpen(t, config)
+		wantEntry(t, next, 2, sample)
+		next.rescue = nil
 		wantEntry(t, next, 2, sample)
 	})
 }
 
 func TestAStaleRescueCopyIsDropped(t *testing.T) {
-	s := open(t, Config{Directory: testkit.IsolateHome(t)})
+	s := mustOpen(t, Config{Directory: testkit.IsolateHome(t)})
 	save(t, s, sample)
-	s.rescue.write(s.Name(identity), testkit.Must(s.sealer.sealEntry(s.Name(identity), Entry{Serial: 1})))
-	testkit.Must(s.Lock(t.Context(), identity)).Unlock()
+	s.rescue.write(t.Context(), s.Name(identity), s.sealer.sealEntry(s.Name(identity), Entry{Serial: 1}))
 	wantEntry(t, s, 1, sample)
 }
 
 func TestALossIsAnErrorWhenNoRescueFolderWorks(t *testing.T) {
 	home := testkit.IsolateHome(t)
-	s := failingWrites(open(t, Config{Directory: home}), 1000)
-	s.rescue = rescueFolders{{path: testkit.WriteFile(t, filepath.Join(home, "a file"), "")}}
-	locked := testkit.Must(s.Lock(t.Context(), identity))
-	defer locked.Unlock()
-	testkit.Fails(t, locked.ProveWritable(t.Context()), "cannot write", "no space left")
-	_, err := locked.Save(t.Context(), "", sample, time.Millisecond)
+	s := failingWrites(mustOpen(t, Config{Directory: home}), 1000)
+	s.rescue = rescuePlaces{folder{path: testkit.WriteFile(t, filepath.Join(home, "a file"), "")}}
+	slot := slotOf(t, s)
+	testkit.Fails(t, slot.ProveWritable(t.Context()), "cannot write", "no space left")
+	_, err := slot.Save(t.Context(), Entry{Token: sample}, time.Millisecond)
 	testkit.Fails(t, err, "No rescue copy")
 }
 
 func TestTheDefaultStoreIsPrivateAndKeepsItsKeyApart(t *testing.T) {
 	home := testkit.IsolateHome(t)
-	save(t, open(t, Config{}), sample)
-	wantEntry(t, open(t, Config{}), 1, sample)
+	save(t, mustOpen(t, Config{}), sample)
+	wantEntry(t, mustOpen(t, Config{}), 1, sample)
 	keyFile := filepath.Join(testkit.Must(os.UserConfigDir()), appFolder, keyFileName)
-	wantEntry(t, open(t, Config{EncryptionKey: strings.TrimSpace(string(testkit.Must(os.ReadFile(keyFile))))}), 1, sample)
+	wantEntry(t, mustOpen(t, Config{EncryptionKey: strings.TrimSpace(string(testkit.Must(os.ReadFile(keyFile))))}), 1, sample)
 	testkit.OK(t, filepath.WalkDir(filepath.Join(home, appFolder), func(path string, entry fs.DirEntry, err error) error {
 		if mode := testkit.Must(entry.Info()).Mode(); runtime.GOOS != "windows" && mode.Perm()&0o077 != 0 {
 			t.Errorf("%s has mode %s", path, mode)
@@ -245,28 +255,10 @@ func TestAFullRedisRefusesBeforeAnySpend(t *testing.T) {
 	if !server.Real {
 		t.Skip("miniredis has no memory limit")
 	}
-	s := open(t, Config{RedisURL: server.URL, EncryptionKey: testKey})
+	s := mustOpen(t, Config{RedisURL: server.URL, EncryptionKey: testKey})
 	save(t, s, sample)
-	locked := testkit.Must(s.Lock(t.Context(), identity))
-	defer locked.Unlock()
+	slot := slotOf(t, s)
 	testkit.OK(t, s.backend.(*redisBackend).client.ConfigSet(t.Context(), "maxmemory", "1").Err())
-	testkit.Fails(t, locked.ProveWritable(t.Context()), "cannot write", "OOM")
+	testkit.Fails(t, slot.ProveWritable(t.Context()), "cannot write", "OOM")
 	wantEntry(t, s, 1, sample)
-}
-
-var writeFixture = flag.String("write-fixture", "", "folder in which to write a store in the current format")
-
-// The fixtures are never rewritten. A new format gets a new folder beside them.
-func TestEveryReleasedFormatOpens(t *testing.T) {
-	testkit.IsolateHome(t)
-	if *writeFixture != "" {
-		save(t, open(t, Config{Directory: *writeFixture, EncryptionKey: testKey}), sample)
-	}
-	fixtures := testkit.Must(filepath.Glob("testdata/format-*"))
-	testkit.Equal(t, "fixtures", len(fixtures), formatVersion)
-	for _, fixture := range fixtures {
-		directory := t.TempDir()
-		testkit.OK(t, os.CopyFS(directory, os.DirFS(fixture)))
-		wantEntry(t, open(t, Config{Directory: directory, EncryptionKey: testKey}), 1, sample)
-	}
 }

@@ -42,7 +42,7 @@ func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (stri
 	expiry := time.Now().Add(life)
 	return f.folder.file(name), f.whileLocked(ctx, func() error {
 		// Other runs may be reading it, and most writes would change nothing.
-		if held, _ := f.folder.read(ctx, name); string(held) == t.Access && os.Chtimes(f.folder.file(name), time.Time{}, expiry) == nil {
+		if held, _ := f.folder.Read(ctx, name); string(held) == t.Access && os.Chtimes(f.folder.file(name), time.Time{}, expiry) == nil {
 			return nil
 		}
 		return f.folder.replace(name, []byte(t.Access), expiry)
@@ -51,7 +51,7 @@ func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (stri
 
 // whileLocked keeps one run's sweep from removing the file that another has just renewed.
 func (f TokenFiles) whileLocked(ctx context.Context, work func() error) error {
-	unlock, err := f.folder.lock(ctx, "tokens")
+	unlock, err := f.folder.Lock(ctx, "tokens")
 	if err == nil {
 		defer unlock()
 		err = work()
@@ -68,7 +68,7 @@ func (f TokenFiles) removeExpired() error {
 		// The user may have named a folder that holds other files too.
 		name, isDraft := strings.CutSuffix(file.Name(), ".draft")
 		stem, isToken := strings.CutSuffix(name, tokenSuffix)
-		if !isToken || len(stem) != nameLength || strings.Trim(stem, "0123456789abcdef") != "" {
+		if !isToken || !isEntryName(stem) {
 			continue
 		}
 		if info, err := file.Info(); err == nil && (isDraft || info.ModTime().Before(time.Now())) {

@@ -2,6 +2,7 @@ package token
 
 import (
 	"errors"
+	"net/http"
 	"strings"
 )
 
@@ -17,7 +18,9 @@ const (
 	Full
 	// Rejected means that the credential was refused. Another try could lock the account.
 	Rejected
-	// DeadGrant means that a code or refresh token is spent, expired or revoked.
+	// Denied means that access was refused for a reason that the server's administrator can lift.
+	Denied
+	// DeadGrant means that a code, refresh token or session is spent, expired or revoked.
 	DeadGrant
 )
 
@@ -31,6 +34,8 @@ type Error struct {
 	Detail string
 	// Next is what to do, in whole sentences.
 	Next string
+	// Status is that of the reply, or zero if none came.
+	Status int
 	// MaybeSpent is set when a single-use grant reached the network.
 	MaybeSpent bool
 }
@@ -48,6 +53,16 @@ func (e *Error) Error() string {
 		text += "\n\n" + e.Next
 	}
 	return text
+}
+
+// IsRefusal reports whether the server understood the call and said no, so that it would again.
+func (e *Error) IsRefusal() bool {
+	return e.Kind != Transient && e.Kind != Full && e.Status != 0 && !ServerAtFault(e.Status)
+}
+
+// ServerAtFault reports whether an HTTP status says nothing against the request itself.
+func ServerAtFault(status int) bool {
+	return status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
 }
 
 // Advise returns a copy of e with more to do.

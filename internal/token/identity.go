@@ -19,19 +19,32 @@ type Identity struct {
 	Grant string
 	// Shape stands for all else that changes the token, such as scopes.
 	Shape string
+	// Listing plays no part in finding an entry.
+	Listing Listing
+}
+
+// Listing is what a person may be shown of a stored token.
+type Listing struct {
+	Vendor  string `json:"vendor,omitempty"`
+	Host    string `json:"host,omitempty"`
+	Account string `json:"account,omitempty"`
+	Label   string `json:"label,omitempty"`
 }
 
 // SingleUse reports whether Fetch works only once.
 func (id Identity) SingleUse() bool { return id.Grant != "" }
 
-// Entry identifies the stored token. A single-use grant has one entry whatever the secret or
-// shape, because a second entry would spend the grant again.
+// Entry identifies the stored token. For a single-use grant it is where store format 1 kept the
+// chain; newer ones are at GrantEntry.
 func (id Identity) Entry() string {
 	if id.SingleUse() {
 		return Digest("grant", id.Account, id.Grant)
 	}
 	return Digest("secret", id.Account, id.Secret, id.Shape)
 }
+
+// GrantEntry identifies what the store knows of a code or refresh token, whatever block presents it.
+func GrantEntry(grant string) string { return Digest("any block's grant", grant) }
 
 // Credential identifies what the server accepts or rejects.
 func (id Identity) Credential() string { return Digest(id.Account, id.Secret, id.Grant) }

@@ -4,7 +4,6 @@ package token
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"time"
 )
@@ -24,11 +23,27 @@ type Token struct {
 	// token to all callers. It is zero when the expiry is unstated or was already past on arrival.
 	Lifetime time.Duration `json:"lifetime,omitempty"`
 
-	// Extra holds the results that only one vendor has.
-	Extra map[string]string `json:"extra,omitempty"`
+	// Extra holds a session's named values, and the results that only one vendor has.
+	Extra   map[string]string `json:"extra,omitempty"`
+	Cookies []Cookie          `json:"cookies,omitempty"`
+	// ProofKey is the private key that a DPoP token is bound to, as PEM.
+	ProofKey string `json:"proof_key,omitempty"`
+
+	// StatedNoLife is set when the reply gave a life of zero or less. That means "never expires" at a
+	// login, and "used up" when a token that had an expiry is refreshed.
+	StatedNoLife bool `json:"-"`
 	// Caveat is what a user should be warned of about the reply. It holds no text from the server.
 	Caveat string `json:"-"`
 }
+
+// Cookie is one Set-Cookie line, with the URL that sent it. Its expiry is absolute.
+type Cookie struct {
+	SetBy string `json:"set_by"`
+	Line  string `json:"line"`
+}
+
+// Arrived reports whether a server has issued any part of a session.
+func (t Token) Arrived() bool { return t.Access != "" || t.Refresh != "" || len(t.Cookies) > 0 }
 
 // ExpireAt sets the expiry of a token that was issued at ObtainedAt.
 func (t *Token) ExpireAt(expiry time.Time) {
@@ -54,7 +69,8 @@ type Carriage struct {
 }
 
 // Adapter speaks one vendor's protocol for one account. It is safe for concurrent use, keeps no
-// token, and returns errors that hold no secret.
+// token, and returns errors that hold no secret. When a token arrives and then proves unusable, a
+// call returns it beside the error, so that it can be given back.
 type Adapter interface {
 	// Fetch gets a token with the configured credential or single-use grant.
 	Fetch(ctx context.Context) (Token, error)
@@ -62,15 +78,14 @@ type Adapter interface {
 	Identity() Identity
 }
 
-// ErrNoRefresh is what a Refresher answers, without a request, for a token that it cannot refresh.
-var ErrNoRefresh = errors.New("the token cannot be refreshed")
-
 // Refresher is an Adapter that can trade a token for its successor.
 type Refresher interface {
+	CanRefresh(t Token) bool
 	Refresh(ctx context.Context, t Token) (Token, error)
 }
 
-// Revoker is an Adapter that can give a token back. A token that is already dead is no error.
+// Revoker is an Adapter that can give a token back. A token that is already dead is no error, or
+// a DeadGrant where the server would answer a malformed call the same way.
 type Revoker interface {
 	Revoke(ctx context.Context, t Token) error
 }
@@ -82,10 +97,27 @@ type SlotLimited interface {
 	HasFewSlots()
 }
 
-// Reauthorizer is an Adapter that can start from a single-use grant.
-type Reauthorizer interface {
+// LockoutLimited is an Adapter whose vendor blocks a caller after failed logins in a row.
+type LockoutLimited interface {
+	// Lockout returns the failure that blocks, and the sentence that warns of it one failure ahead.
+	Lockout() (failures int, warning string)
+}
+
+// ChainStarter is an Adapter that can start from a single-use grant.
+type ChainStarter interface {
 	// HowToReauthorize tells a person how to replace a grant that is dead.
 	HowToReauthorize() string
+	// Recipient says where the chain's grants go. It may ask the server, but sends no credential.
+	Recipient(ctx context.Context) (Recipient, error)
+}
+
+// Recipient is the endpoint and client that a chain of grants belongs to.
+type Recipient struct {
+	Endpoint string `json:"endpoint"`
+	Client   string `json:"client,omitempty"`
+	// OtherAccounts are what Identity.Account would be for other spellings of the same endpoint. Store
+	// format 1 kept a chain under its spelling and nothing else.
+	OtherAccounts []string `json:"-"`
 }
 
 // Signer is an Adapter whose API calls each need a signature.

@@ -91,6 +91,9 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) 
 	})
 	result := c.judge(response, started, call)
 	result.sent, result.served = true, response.StatusCode/100 == 2
+	if result.failure != nil && !result.lost {
+		result.failure.Status = response.StatusCode
+	}
 	return result
 }
 

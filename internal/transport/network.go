@@ -37,10 +37,10 @@ type Options struct {
 type Network struct {
 	options Options
 	proxy   *url.URL
-	pooled  *http.Transport
+	pooled  http.RoundTripper
 	// unpooled serves single-use grants: an idle connection may be dead, and net/http resends
 	// some requests that fail on one.
-	unpooled *http.Transport
+	unpooled http.RoundTripper
 }
 
 // NewNetwork checks options and connects to nothing yet.
@@ -49,7 +49,7 @@ func NewNetwork(options Options) (*Network, error) {
 	if err != nil {
 		return nil, err
 	}
-	network := &Network{options: options, pooled: &http.Transport{
+	pooled := &http.Transport{
 		Proxy:               http.ProxyFromEnvironment,
 		DialContext:         (&net.Dialer{Timeout: options.Timeout}).DialContext,
 		TLSClientConfig:     config,
@@ -60,16 +60,22 @@ func NewNetwork(options Options) (*Network, error) {
 		// The relay passes bodies unchanged, and token replies are unpacked by their bytes.
 		DisableCompression:     true,
 		MaxResponseHeaderBytes: MaxReplyBytes,
-	}}
+	}
+	network := NetworkOver(pooled, options)
 	if options.ProxyURL != "" {
 		if network.proxy, err = ParseProxyURL(options.ProxyURL); err != nil {
 			return nil, fmt.Errorf("http.proxy_url: %w", err)
 		}
-		network.pooled.Proxy = http.ProxyURL(network.proxy)
+		pooled.Proxy = http.ProxyURL(network.proxy)
 	}
-	network.unpooled = network.pooled.Clone()
-	network.unpooled.DisableKeepAlives = true
+	unpooled := pooled.Clone()
+	unpooled.DisableKeepAlives, network.unpooled = true, unpooled
 	return network, nil
+}
+
+// NetworkOver sends every request through one RoundTripper, which must report GotConn to httptrace.
+func NetworkOver(through http.RoundTripper, options Options) *Network {
+	return &Network{options: options, pooled: through, unpooled: through}
 }
 
 func tlsConfig(options Options) (*tls.Config, error) {

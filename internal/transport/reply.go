@@ -140,9 +140,7 @@ func asJSON[T string | map[string]string](value T) gjson.Result {
 func (r Reply) OK() bool { return r.Status/100 == 2 }
 
 // ServerAtFault reports whether the status says nothing against the request itself.
-func (r Reply) ServerAtFault() bool {
-	return r.Status >= http.StatusInternalServerError || r.Status == http.StatusTooManyRequests || r.Status == http.StatusRequestTimeout
-}
+func (r Reply) ServerAtFault() bool { return token.ServerAtFault(r.Status) }
 
 // Get returns the value at a gjson path. A text reply is the string at "@this".
 func (r Reply) Get(path string) gjson.Result { return r.body.Get(path) }

@@ -22,12 +22,16 @@ type (
 	Parser = func(transport.Reply) (token.Token, error)
 )
 
-// RequestToken makes a call whose reply holds a token.
+// RequestToken makes a call whose reply holds a token. One that came with a success status is returned
+// even beside an error, since the server counts it as issued.
 func RequestToken(ctx context.Context, client *transport.Client, repeat transport.Repeat, build Builder, parse Parser) (token.Token, error) {
 	var got token.Token
 	err := client.Do(ctx, transport.Call{Build: build, Repeat: repeat, Judge: func(reply transport.Reply) error {
 		t, err := parse(reply)
 		client.Conceal(t.Access, t.Refresh)
+		if reply.OK() {
+			got = t
+		}
 		switch {
 		case err != nil:
 			return err
@@ -39,7 +43,6 @@ func RequestToken(ctx context.Context, client *transport.Client, repeat transpor
 				Next:  "Check that the URL is the vendor's token API.",
 			}
 		}
-		got = t
 		return nil
 	}})
 	return got, err
@@ -49,6 +52,8 @@ func RequestToken(ctx context.Context, client *transport.Client, repeat transpor
 func NewToken(reply transport.Reply, access, lifePath string) token.Token {
 	t := token.Token{Access: access, ObtainedAt: reply.RequestedAt}
 	t.ExpireAt(ExpiryAfter(reply, lifePath))
+	seconds, isNumber := ParseNumber(reply.Text(lifePath))
+	t.StatedNoLife = isNumber && seconds <= 0
 	return t
 }
 
@@ -99,6 +104,15 @@ func TrimEndpoint(u *url.URL, endpoints ...string) string {
 		}
 	}
 	return u.Scheme + "://" + u.Host + path
+}
+
+// Listing describes an account at a server's address.
+func Listing(vendor, address, account string) token.Listing {
+	listing := token.Listing{Vendor: vendor, Account: account}
+	if u, err := url.Parse(address); err == nil {
+		listing.Host = u.Host
+	}
+	return listing
 }
 
 // PostJSON returns a request with a JSON body.

@@ -38,10 +38,10 @@ func (o OAuthReader) RefreshingWith(refreshToken string) OAuthReader {
 // Parse reads a token reply.
 func (o OAuthReader) Parse(reply transport.Reply) (token.Token, error) {
 	t := NewToken(reply, reply.Text("access_token"), "expires_in")
-	t.Refresh = cmp.Or(reply.Text("refresh_token"), o.refreshToken)
-	if t.Access == "" || !reply.OK() {
+	if t.Refresh = reply.Text("refresh_token"); t.Access == "" || !reply.OK() {
 		return t, o.Failure(reply, "a token")
 	}
+	t.Refresh = cmp.Or(t.Refresh, o.refreshToken)
 	if t.ExpiresAt.IsZero() {
 		t.ExpireAt(ExpiryAfter(reply, "expires")) // Facebook's name for it.
 	}

@@ -36,10 +36,18 @@ type Adapter struct {
 
 // Identity implements token.Adapter.
 func (b Adapter) Identity() token.Identity {
-	return token.Identity{Account: token.Digest("babelbird", b.BaseURL, b.ClientID), Secret: b.ClientSecret, Grant: cmp.Or(b.Code, b.InitialRefreshToken)}
+	return token.Identity{
+		Account: token.Digest("babelbird", b.BaseURL, b.ClientID), Secret: b.ClientSecret, Grant: cmp.Or(b.Code, b.InitialRefreshToken),
+		Listing: vendors.Listing("babelbird", b.BaseURL, b.ClientID),
+	}
 }
 
-// HowToReauthorize implements token.Reauthorizer.
+// Recipient implements token.ChainStarter.
+func (b Adapter) Recipient(context.Context) (token.Recipient, error) {
+	return token.Recipient{Endpoint: b.BaseURL + tokenPath, Client: b.ClientID}, nil
+}
+
+// HowToReauthorize implements token.ChainStarter.
 func (b Adapter) HowToReauthorize() string {
 	query := url.Values{"response_type": {"code"}, "client_id": {b.ClientID}, "redirect_uri": {cmp.Or(b.RedirectURI, "YOUR_REDIRECT_URI")}}
 	return "To get a new code, open " + b.BaseURL + "/api/authorize.do?" + query.Encode() + " in a browser, set code to the value that comes back, and run within 5 minutes."
@@ -57,11 +65,11 @@ func (b Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	return b.call(ctx, tokenPath, query, replies)
 }
 
+// CanRefresh implements token.Refresher.
+func (Adapter) CanRefresh(t token.Token) bool { return t.Refresh != "" }
+
 // Refresh implements token.Refresher.
 func (b Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	if t.Refresh == "" {
-		return token.Token{}, token.ErrNoRefresh
-	}
 	b.Client.Conceal(t.Refresh)
 	return b.call(ctx, refreshPath, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}, replies.RefreshingWith(t.Refresh))
 }

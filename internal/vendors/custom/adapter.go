@@ -3,6 +3,7 @@ package custom
 import (
 	"context"
 	"encoding/json"
+	"net/http"
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
@@ -38,6 +39,7 @@ func (c Adapter) Identity() token.Identity {
 		Account: token.Digest("custom", string(request)),
 		Secret:  token.Digest(token.DigestMap(c.Secrets), c.Client.Options().ClientCertPEM),
 		Shape:   token.Digest(string(response), c.scheme()),
+		Listing: vendors.Listing("custom", origin(c.Request.URL), ""),
 	}
 }
 
@@ -76,11 +78,13 @@ func (c Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	return vendors.RequestToken(ctx, c.Client, transport.Freely, c.builder("request", c.Request, token.Token{}), c.parse)
 }
 
+// CanRefresh implements token.Refresher.
+func (c Adapter) CanRefresh(t token.Token) bool {
+	return c.RefreshRequest != nil && (c.Response.RefreshToken == "" || t.Refresh != "")
+}
+
 // Refresh implements token.Refresher.
 func (c Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	if c.RefreshRequest == nil || (c.Response.RefreshToken != "" && t.Refresh == "") {
-		return token.Token{}, token.ErrNoRefresh
-	}
 	next, err := vendors.Refreshing(vendors.RequestToken(ctx, c.Client, transport.Never, c.builder("refresh", *c.RefreshRequest, t), c.parse))
 	if err == nil && next.Refresh == "" {
 		next.Refresh = t.Refresh
@@ -95,7 +99,14 @@ func (c Adapter) Revoke(ctx context.Context, t token.Token) error {
 		return nil
 	}
 	return c.Client.Do(ctx, transport.Call{Build: c.builder("revoke", *c.RevokeRequest, t), Judge: func(reply transport.Reply) error {
-		return c.Response.failure(reply, "a confirmation", false)
+		err := c.Response.failure(reply, "a confirmation", false)
+		if err != nil && reply.Status == http.StatusUnauthorized {
+			return &token.Error{
+				Kind: token.DeadGrant, Cause: "The server does not know the token that it was asked to revoke", Code: "HTTP 401",
+				Next: "If the session had ended by itself, all is well. Otherwise check that `revoke` carries the token as the API expects.",
+			}
+		}
+		return err
 	}})
 }
 

@@ -128,3 +128,10 @@ func (r *renderer) tree(path string, node any) any {
 	}
 	return node
 }
+
+func origin(urlTemplate string) string {
+	if u, err := templateOrigin(urlTemplate); err == nil {
+		return u.String()
+	}
+	return ""
+}

@@ -156,6 +156,7 @@ func (p ResponsePaths) readExpiry(reply transport.Reply, t *token.Token) error {
 		// A mistyped path must not make the token look eternal in silence.
 		t.Caveat = fmt.Sprintf("The reply holds no expiry at the path %q. Correct the path, or set response.ttl.", path)
 	case stated == "" || (isNumber && number <= 0):
+		t.StatedNoLife = isNumber
 	case p.ExpiresIn != "" && isNumber:
 		t.ExpireAt(vendors.ExpiryAfter(reply, path))
 	case p.ExpiresAt != "" && isInstant:

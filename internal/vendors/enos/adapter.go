@@ -53,7 +53,7 @@ func gatewayURL(u *url.URL) string {
 
 // Identity implements token.Adapter.
 func (e Adapter) Identity() token.Identity {
-	return token.Identity{Account: token.Digest("enos", e.BaseURL, e.AppKey), Secret: e.AppSecret}
+	return token.Identity{Account: token.Digest("enos", e.BaseURL, e.AppKey), Secret: e.AppSecret, Listing: vendors.Listing("enos", e.BaseURL, e.AppKey)}
 }
 
 // Carry implements token.Adapter.
@@ -70,11 +70,11 @@ func (e Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	return t, err
 }
 
+// CanRefresh implements token.Refresher.
+func (Adapter) CanRefresh(t token.Token) bool { return !t.Expired() }
+
 // Refresh implements token.Refresher.
 func (e Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	if t.Expired() {
-		return token.Token{}, token.ErrNoRefresh
-	}
 	e.Client.Conceal(t.Access)
 	return e.call(ctx, "/refresh", t.Access)
 }
@@ -99,7 +99,7 @@ func parse(reply transport.Reply) (token.Token, error) {
 		return token.Token{}, codes.Failure(status, reply.Text("msg"))
 	}
 	t := vendors.NewToken(reply, reply.Text("data.accessToken"), "data.expire")
-	if reply.Text("data.expire") == "0" {
+	if t.StatedNoLife {
 		t.ExpiresAt = reply.RequestedAt // A shared token in its last second, not an eternal one.
 	}
 	return t, nil

@@ -3,11 +3,10 @@ package oauth2
 import (
 	"cmp"
 	"context"
-	"errors"
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -60,8 +59,7 @@ type Adapter struct {
 	ExtraParams  map[string]string
 	ExtraHeaders map[string]string
 
-	discovering sync.Mutex
-	discovered  *endpoints
+	discovery atomic.Pointer[endpoints]
 }
 
 // TokenExchange holds the parameters of RFC 8693. A type is a URI, or the last word of a standard one.
@@ -74,7 +72,7 @@ type TokenExchange struct {
 // Identity implements token.Adapter.
 func (o *Adapter) Identity() token.Identity {
 	identity := token.Identity{
-		Account: token.Digest("oauth2", o.TokenURL, o.Issuer, o.ClientID, string(o.Grant), o.Username),
+		Account: o.account(o.TokenURL, o.Issuer), Listing: vendors.Listing("oauth2", cmp.Or(o.TokenURL, o.Issuer), cmp.Or(o.Username, o.ClientID)),
 		Secret: token.Digest(string(o.ClientAuth), o.ClientSecret, o.ClientAssertion, o.Password, o.Assertion, o.Signing.digest(),
 			o.Exchange.SubjectToken, o.Exchange.ActorToken, token.DigestMap(o.ExtraHeaders), token.DigestMap(o.ExtraParams), o.Client.Options().ClientCertPEM),
 		// A token may be bound to the client's certificate (RFC 8705 section 3).
@@ -90,19 +88,15 @@ func (o *Adapter) Identity() token.Identity {
 	return identity
 }
 
+func (o *Adapter) account(tokenURL, issuer string) string {
+	return token.Digest("oauth2", tokenURL, issuer, o.ClientID, string(o.Grant), o.Username)
+}
+
 // Carry implements token.Adapter. Servers put all sorts of things in token_type, "N_A" among them
 // (RFC 8693), and Bearer is the only scheme that needs nothing but the token.
 func (*Adapter) Carry(t token.Token) token.Carriage {
 	t.Type = vendors.Bearer
 	return vendors.InAuthorization{}.Carry(t)
-}
-
-// HowToReauthorize implements token.Reauthorizer.
-func (o *Adapter) HowToReauthorize() string {
-	if o.Grant == GrantAuthorizationCode {
-		return "To get a new code, sign in at the server's authorization endpoint, with offline access where it offers that, then set code and code_verifier and run at once."
-	}
-	return "Authorize the client again at the server, and put the new refresh token in initial_refresh_token."
 }
 
 // Fetch implements token.Adapter.
@@ -117,7 +111,7 @@ func (o *Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	case GrantPassword:
 		reader.CheckGrant = "Check username and password."
 	}
-	return o.requestToken(ctx, reader, o.grantForm)
+	return o.requestToken(ctx, reader, strings.Join(o.Scopes, " "), o.grantForm)
 }
 
 func (o *Adapter) grantForm(server endpoints) (url.Values, error) {
@@ -145,23 +139,35 @@ func (o *Adapter) grantForm(server endpoints) (url.Values, error) {
 	return form, nil
 }
 
+// CanRefresh implements token.Refresher.
+func (*Adapter) CanRefresh(t token.Token) bool { return t.Refresh != "" }
+
 // Refresh implements token.Refresher.
 func (o *Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	if t.Refresh == "" {
-		return token.Token{}, token.ErrNoRefresh
-	}
 	o.Client.Conceal(t.Refresh)
-	return o.requestToken(ctx, o.reader().RefreshingWith(t.Refresh), func(endpoints) (url.Values, error) {
+	scope := o.refreshScope(t)
+	return o.requestToken(ctx, o.reader().RefreshingWith(t.Refresh), cmp.Or(scope, t.Extra[vendors.OAuthScope]), func(endpoints) (url.Values, error) {
 		form := url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}
-		// Other grants may have been given less than they asked, and asking again would fail.
-		if o.Grant == GrantRefreshToken || o.Grant == GrantAuthorizationCode {
-			setPresent(form, "scope", strings.Join(o.Scopes, " "))
-		}
+		setPresent(form, "scope", scope)
 		return form, nil
 	})
 }
 
-func (o *Adapter) requestToken(ctx context.Context, reader vendors.OAuthReader, grant func(endpoints) (url.Values, error)) (token.Token, error) {
+// refreshScope is what a refresh asks for. Only a chain asks at all, since its block's scopes may
+// change. It never asks again for what the server has withheld, which would fail (RFC 6749 section 6).
+func (o *Adapter) refreshScope(t token.Token) string {
+	if o.Grant != GrantRefreshToken && o.Grant != GrantAuthorizationCode {
+		return ""
+	}
+	granted, known := t.Extra[vendors.OAuthScope]
+	if known && slices.ContainsFunc(o.Scopes, func(scope string) bool { return !slices.Contains(strings.Fields(granted), scope) }) {
+		return granted
+	}
+	return strings.Join(o.Scopes, " ")
+}
+
+// requestToken takes impliedScope as granted if the reply states none (RFC 6749 section 5.1).
+func (o *Adapter) requestToken(ctx context.Context, reader vendors.OAuthReader, impliedScope string, grant func(endpoints) (url.Values, error)) (token.Token, error) {
 	server, err := o.endpoints(ctx)
 	if err != nil {
 		return token.Token{}, err
@@ -182,39 +188,9 @@ func (o *Adapter) requestToken(ctx context.Context, reader vendors.OAuthReader, 
 		return o.authenticated(server, server.token, form)
 	}, reader.Parse)
 	if _, stated := t.Extra[vendors.OAuthScope]; err == nil && !stated {
-		t.Extra[vendors.OAuthScope] = strings.Join(o.Scopes, " ") // RFC 6749 section 5.1.
+		t.Extra[vendors.OAuthScope] = impliedScope
 	}
 	return t, err
-}
-
-// Revoke implements token.Revoker, by RFC 7009. Both tokens are sent, because a server need not
-// revoke one with the other.
-func (o *Adapter) Revoke(ctx context.Context, t token.Token) error {
-	server, err := o.endpoints(ctx)
-	if err != nil {
-		return err
-	}
-	if server.revocation == "" {
-		return &token.Error{Cause: "The issuer publishes no revocation endpoint", Next: "Set revocation_url, or revoke_on_close = false."}
-	}
-	return errors.Join(o.revoke(ctx, server, "refresh_token", t.Refresh), o.revoke(ctx, server, "access_token", t.Access))
-}
-
-func (o *Adapter) revoke(ctx context.Context, server endpoints, hint, value string) error {
-	if value == "" {
-		return nil
-	}
-	return o.Client.Do(ctx, transport.Call{
-		Build: func() (transport.Request, error) {
-			return o.authenticated(server, server.revocation, url.Values{"token": {value}, "token_type_hint": {hint}})
-		},
-		Judge: func(reply transport.Reply) error {
-			if code := reply.Text("error"); (reply.OK() && code == "") || code == "invalid_token" {
-				return nil
-			}
-			return o.reader().Failure(reply, "a confirmation")
-		},
-	})
 }
 
 func (o *Adapter) reader() vendors.OAuthReader {

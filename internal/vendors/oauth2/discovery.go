@@ -31,17 +31,16 @@ func (o *Adapter) endpoints(ctx context.Context) (endpoints, error) {
 	if o.TokenURL != "" {
 		return endpoints{token: o.TokenURL, revocation: o.RevocationURL}, nil
 	}
-	o.discovering.Lock()
-	defer o.discovering.Unlock()
-	if o.discovered == nil {
-		if err := o.discover(ctx); err != nil {
-			// No credential was sent, so a 403 here is not its rejection.
-			failure := *token.AsError(err)
-			failure.Kind, failure.Cause = token.Failed, "Discovery failed. "+failure.Cause
-			return endpoints{}, failure.Advise("Check issuer, or set token_url instead.")
-		}
+	if found := o.discovery.Load(); found != nil {
+		return *found, nil
 	}
-	return *o.discovered, nil
+	if err := o.discover(ctx); err != nil {
+		// No credential was sent, so a 403 here is not its rejection.
+		failure := *token.AsError(err)
+		failure.Kind, failure.Status, failure.Cause = token.Failed, 0, "Discovery failed. "+failure.Cause
+		return endpoints{}, failure.Advise("Check issuer, or set token_url instead.")
+	}
+	return *o.discovery.Load(), nil
 }
 
 // discover asks where OpenID Connect puts the metadata, then where RFC 8414 does.
@@ -91,6 +90,6 @@ func (o *Adapter) readMetadata(reply transport.Reply, issuer *url.URL) error {
 	if o.RevocationURL != "" {
 		found.revocation = o.RevocationURL
 	}
-	o.discovered = &found
+	o.discovery.Store(&found)
 	return nil
 }

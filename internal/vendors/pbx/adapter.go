@@ -23,7 +23,7 @@ const (
 
 	checkPath = "Check base_url and api_path."
 	enableAPI = "Enable the API under Integrations > API on the PBX web portal."
-	lockOut   = " It was tried once only: five failed logins in a row block this IP address."
+	lockOut   = " Take care: five failed logins in a row block this IP address."
 )
 
 var codes = vendors.CodeTable{Vendor: "The PBX", Remedies: map[string]vendors.Remedy{
@@ -38,10 +38,10 @@ var codes = vendors.CodeTable{Vendor: "The PBX", Remedies: map[string]vendors.Re
 	"40002": {Kind: token.Failed, Cause: "rejected the parameters", Next: "Check that no proxy removes the User-Agent header."},
 	"60002": {Kind: token.Full, Cause: "allows eight live tokens for each application, and all are taken",
 		Next: "A slot frees when a token is revoked or expires, within 30 minutes. Wait, raise http.timeout, or set reuse_across_runs so that runs share one token."},
-	"70004": {Kind: token.Rejected, Cause: "has blocked this IP address", Next: "An administrator must lift the block under Security > Security Rules > Blocked IPs. Correct the credentials first."},
-	"70087": {Kind: token.Rejected, Cause: "does not allow this IP address", Next: "Add it to the IP restriction list under Integrations > API."},
-	"70123": {Kind: token.Rejected, Cause: "has its API turned off", Next: enableAPI},
-	"70656": {Kind: token.Rejected, Cause: "has its API turned off", Next: enableAPI},
+	"70004": {Kind: token.Denied, Cause: "has blocked this IP address", Next: "An administrator must lift the block under Security > Security Rules > Blocked IPs. Correct the credentials first."},
+	"70087": {Kind: token.Denied, Cause: "does not allow this IP address", Next: "Add it to the IP restriction list under Integrations > API."},
+	"70123": {Kind: token.Denied, Cause: "has its API turned off", Next: enableAPI},
+	"70656": {Kind: token.Denied, Cause: "has its API turned off", Next: enableAPI},
 }}
 
 // Adapter speaks to Cloud One BCS and Yeastar P-Series.
@@ -76,12 +76,17 @@ func (p Adapter) endpoint(name string) string {
 
 // Identity implements token.Adapter.
 func (p Adapter) Identity() token.Identity {
-	return token.Identity{Account: token.Digest("pbx", p.BaseURL, p.APIPath, p.ClientID), Secret: p.ClientSecret}
+	return token.Identity{Account: token.Digest("pbx", p.BaseURL, p.APIPath, p.ClientID), Secret: p.ClientSecret, Listing: vendors.Listing("pbx", p.BaseURL, p.ClientID)}
 }
 
 // Carry implements token.Adapter.
 func (Adapter) Carry(t token.Token) token.Carriage {
 	return token.Carriage{Query: map[string]string{"access_token": t.Access}}
+}
+
+// Lockout implements token.LockoutLimited.
+func (Adapter) Lockout() (int, string) {
+	return 5, "Four logins in a row have now failed at this PBX. The next failure would be the fifth, which blocks this IP address."
 }
 
 // HasFewSlots implements token.SlotLimited.
@@ -94,11 +99,13 @@ func (p Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	}, parse)
 }
 
+// CanRefresh implements token.Refresher.
+func (Adapter) CanRefresh(t token.Token) bool {
+	return t.Refresh != "" && (t.RefreshExpiresAt.IsZero() || time.Now().Before(t.RefreshExpiresAt))
+}
+
 // Refresh implements token.Refresher.
 func (p Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	if t.Refresh == "" || (!t.RefreshExpiresAt.IsZero() && time.Now().After(t.RefreshExpiresAt)) {
-		return token.Token{}, token.ErrNoRefresh
-	}
 	p.Client.Conceal(t.Refresh)
 	return vendors.Refreshing(vendors.RequestToken(ctx, p.Client, transport.Never, func() (transport.Request, error) {
 		return vendors.PostJSON(p.endpoint("refresh_token"), map[string]string{"refresh_token": t.Refresh})

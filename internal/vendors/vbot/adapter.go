@@ -25,10 +25,18 @@ type Adapter struct {
 
 // Identity implements token.Adapter.
 func (v Adapter) Identity() token.Identity {
-	return token.Identity{Account: token.Digest("vbot", v.BaseURL, v.Username), Secret: v.Password, Grant: v.InitialRefreshToken}
+	return token.Identity{
+		Account: token.Digest("vbot", v.BaseURL, v.Username), Secret: v.Password, Grant: v.InitialRefreshToken,
+		Listing: vendors.Listing("vbot", v.BaseURL, v.Username),
+	}
 }
 
-// HowToReauthorize implements token.Reauthorizer.
+// Recipient implements token.ChainStarter.
+func (v Adapter) Recipient(context.Context) (token.Recipient, error) {
+	return token.Recipient{Endpoint: v.BaseURL + "/token"}, nil
+}
+
+// HowToReauthorize implements token.ChainStarter.
 func (Adapter) HowToReauthorize() string {
 	return "Log in once with grant_type=password and put the new refresh token in initial_refresh_token, or give username and password instead."
 }
@@ -41,11 +49,11 @@ func (v Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	return v.call(ctx, transport.Freely, replies, url.Values{"grant_type": {"password"}, "username": {v.Username}, "password": {v.Password}})
 }
 
+// CanRefresh implements token.Refresher.
+func (Adapter) CanRefresh(t token.Token) bool { return t.Refresh != "" }
+
 // Refresh implements token.Refresher.
 func (v Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	if t.Refresh == "" {
-		return token.Token{}, token.ErrNoRefresh
-	}
 	v.Client.Conceal(t.Refresh)
 	return vendors.Refreshing(v.call(ctx, transport.Never, replies.RefreshingWith(t.Refresh), url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}))
 }

@@ -1,0 +1,162 @@
+package broker
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// A chain is the line of tokens that descends from one single-use grant. It lives at the grant's own
+// entry, which no other argument of the block affects, or where that entry points.
+
+func (s *share) starter() token.ChainStarter { return s.account.Adapter.(token.ChainStarter) }
+
+func (r *renewal) learnRecipient(ctx context.Context) (err error) {
+	if r.recipient.Endpoint == "" {
+		r.recipient, err = r.starter().Recipient(ctx)
+	}
+	return err
+}
+
+// findChain returns the slot of the block's chain, or where a new one is to start.
+func (r *renewal) findChain(ctx context.Context) (*store.Slot, error) {
+	kept := r.account.Store
+	if formatOne, err := kept.Read(ctx, r.identity.Entry()); err != nil || formatOne.Entry.Token.Arrived() {
+		return formatOne, err
+	}
+	slot, err := kept.Read(ctx, token.GrantEntry(r.identity.Grant))
+	switch {
+	case err != nil:
+		return nil, err
+	case slot.Entry.PointsTo != "":
+		return r.follow(ctx, slot)
+	case !slot.Entry.IsEmpty():
+		return slot, nil
+	}
+	if err := r.learnRecipient(ctx); err != nil {
+		return nil, err
+	}
+	for _, account := range r.recipient.OtherAccounts {
+		respelt := token.Identity{Account: account, Grant: r.identity.Grant}
+		if formatOne, err := kept.Read(ctx, respelt.Entry()); err != nil || formatOne.Entry.Token.Arrived() {
+			return formatOne, err
+		}
+	}
+	return slot, nil
+}
+
+// follow keeps a pointer for good, now that a configuration depends on it.
+func (r *renewal) follow(ctx context.Context, pointer *store.Slot) (*store.Slot, error) {
+	target := pointer.Entry.PointsTo
+	if !pointer.Entry.KeepUntil.IsZero() {
+		_ = pointer.Write(ctx, store.Entry{PointsTo: target}) // The next run tries again.
+	}
+	return r.account.Store.Read(ctx, target)
+}
+
+// linkGrants points to the chain from everywhere else that a run might look for it.
+func (r *renewal) linkGrants(ctx context.Context, newest token.Token) error {
+	link := func(identity string, keepUntil time.Time) error {
+		if identity == r.slot.Identity() {
+			return nil
+		}
+		pointer, err := r.account.Store.Read(ctx, identity)
+		if err != nil {
+			return err
+		}
+		return pointer.Update(ctx, func(entry *store.Entry) bool {
+			isFree := entry.IsEmpty()
+			*entry = store.Entry{PointsTo: r.slot.Identity(), KeepUntil: keepUntil}
+			return isFree
+		})
+	}
+	// A release that reads only format 1 looks at the second, and stops at what it finds there.
+	err := cmp.Or(link(token.GrantEntry(r.identity.Grant), time.Time{}), link(r.identity.Entry(), time.Time{}))
+	if err == nil && newest.Refresh != "" {
+		// Someone may put the refresh_token result into a block.
+		err = link(token.GrantEntry(newest.Refresh), time.Now().Add(refreshKeep))
+	}
+	return err
+}
+
+// checkOwner fails if the grant was spent at another endpoint or by another client than the block's.
+func (r *renewal) checkOwner(ctx context.Context, owner *store.Chain) error {
+	if owner == nil || owner.Account == r.identity.Account {
+		return nil
+	}
+	if err := r.learnRecipient(ctx); err != nil {
+		return err
+	}
+	var changes []string
+	if owner.Endpoint != r.recipient.Endpoint {
+		changes = append(changes, fmt.Sprintf("the token endpoint was %s and is now %s", owner.Endpoint, r.recipient.Endpoint))
+	}
+	if owner.Client != r.recipient.Client {
+		changes = append(changes, fmt.Sprintf("client_id was %q and is now %q", owner.Client, r.recipient.Client))
+	}
+	if changes == nil {
+		return nil
+	}
+	return &token.Error{
+		Cause: "The block has changed since its single-use grant was spent: " + strings.Join(changes, ", and "),
+		Next: "The grant was not sent, because a strict server ends the whole chain when a spent grant comes again. " +
+			"Change the block back, or give it a new grant. " + r.starter().HowToReauthorize(),
+	}
+}
+
+// advanceChain spends the configured grant, or the refresh token that has taken its place.
+func (r *renewal) advanceChain(ctx context.Context) (token.Token, error) {
+	if err := r.learnRecipient(ctx); err != nil {
+		return token.Token{}, err
+	}
+	// If the store has lost the chain, what this process holds is the best that is left.
+	entry, sameShape := r.slot.Entry, true
+	if entry.Token.Arrived() {
+		r.previous, sameShape = &entry.Token, entry.Shape == r.identity.Shape
+	}
+	switch {
+	case r.previous == nil:
+		return r.startChain(ctx)
+	case r.canRefresh(*r.previous):
+	case sameShape && !r.previous.Expired():
+		return *r.previous, nil
+	default:
+		return token.Token{}, r.adviseOnGrant(&token.Error{Kind: token.DeadGrant, Cause: "The stored token no longer serves, and there is no live refresh token to renew it"}, "")
+	}
+	presented := *r.previous
+	if !sameShape {
+		presented.Extra = nil // What was granted to other arguments says nothing about these.
+	}
+	t, err := r.refresh(ctx, presented)
+	if err == nil && t.Expired() {
+		return t, r.adviseOnGrant(&token.Error{Kind: token.DeadGrant, Cause: "The server has reached its limit for this sign-in, and gives no more time"}, "")
+	}
+	return t, r.adviseOnGrant(err, "A likely cause is a run with an empty or different store, which sends the first grant again and so ends the chain. This run's store is "+r.account.Store.String()+".")
+}
+
+func (r *renewal) startChain(ctx context.Context) (token.Token, error) {
+	t, err := r.logIn(ctx)
+	if err == nil {
+		r.warn(Warning{"The single-use grant now lives in the store", "The grant has been spent, and the tokens that follow from it are kept in " + r.account.Store.String() +
+			". A machine without that store must not run this configuration: it would send the grant again, and a strict server then ends the chain for everyone."})
+	}
+	return t, r.adviseOnGrant(err, "A likely cause is an empty or different store: an earlier run may have spent the grant, and "+r.account.Store.String()+" has no record of it.")
+}
+
+func (r *renewal) adviseOnGrant(err error, ifRefused string) error {
+	failure, ok := errors.AsType[*token.Error](err)
+	switch {
+	case ok && failure.Kind == token.DeadGrant:
+		return failure.Advise(ifRefused).Advise(r.starter().HowToReauthorize())
+	case ok && failure.MaybeSpent:
+		return failure.Advise("The single-use grant was sent and may be spent, so this run does not send it again. If the next run is refused: " + r.starter().HowToReauthorize())
+	default:
+		return err
+	}
+}

@@ -1,0 +1,120 @@
+package broker
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+const (
+	// briefly bounds the store's work that a token does not depend on.
+	briefly = 2 * time.Second
+	// rejectionKeep outlasts any schedule of runs, since some servers never forget a failed login.
+	rejectionKeep = 365 * 24 * time.Hour
+)
+
+// RejectionsEntry identifies the store's count of how often a credential was rejected.
+func RejectionsEntry(identity token.Identity) string {
+	return token.Digest("rejections", identity.Credential())
+}
+
+// hostEntry identifies the count for all credentials at a server that blocks callers.
+func (s *share) hostEntry() string {
+	return token.Digest("rejections at a host", s.identity.Listing.Vendor, s.identity.Listing.Host)
+}
+
+// rememberingRejections runs send unless earlier runs were rejected too often, and counts a new rejection.
+// All of it is best effort: without a store that works, each run knows only its own rejections.
+func (s *share) rememberingRejections(ctx context.Context, p presentation, send func() (token.Token, error)) (token.Token, error) {
+	own := s.readCount(ctx, RejectionsEntry(s.identity), false)
+	if own != nil && own.Entry.Rejections.InARow > 0 {
+		// Parallel runs must not each take the last try.
+		waiting, cancel := context.WithTimeout(ctx, s.account.Timeout+store.LockLease)
+		defer cancel()
+		if unlock, err := own.Lock(waiting); err == nil {
+			defer unlock()
+		}
+		if err := s.barred(ctx, own.Entry.Rejections); err != nil {
+			return token.Token{}, err
+		}
+	}
+	t, err := send()
+	if err != nil && token.AsError(err).Kind != token.Rejected {
+		return t, err
+	}
+	ctx, tally := context.WithoutCancel(ctx), afterSuccess
+	if err != nil {
+		tally = afterRejection
+	}
+	count := func(identity string) int {
+		return s.updateCount(ctx, identity, err != nil, func(was store.Rejections) store.Rejections { return tally(was, p) })
+	}
+	count(RejectionsEntry(s.identity))
+	if vendor, ok := s.account.Adapter.(token.LockoutLimited); ok {
+		if failures, warning := vendor.Lockout(); count(s.hostEntry()) == failures-1 && err != nil {
+			err = token.AsError(err).Advise(warning)
+		}
+	}
+	return t, err
+}
+
+// barred returns why a secret with these rejections must not be sent, or nil.
+func (s *share) barred(ctx context.Context, own store.Rejections) error {
+	if own.InARow == 0 || s.account.RetryRejected {
+		return nil
+	}
+	failure := &token.Error{
+		Kind:  token.Denied,
+		Cause: fmt.Sprintf("The secret was not sent. The server has rejected it %d time(s) in a row, last at %s, and more tries could lock the account", own.InARow, own.Last.UTC().Format(time.RFC3339)),
+		Next: "A changed secret is sent at once. If this one is right, try it anyway with retry_rejected = true in the block, or with AUTHTOKEN_" +
+			strings.ToUpper(s.identity.Listing.Vendor) + "_RETRY_REJECTED=true.",
+	}
+	if vendor, ok := s.account.Adapter.(token.LockoutLimited); ok {
+		failures, warning := vendor.Lockout()
+		if host := s.readCount(ctx, s.hostEntry(), false); host != nil && host.Entry.Rejections.InARow == failures-1 {
+			return failure.Advise(warning)
+		}
+	}
+	if own.InARow >= maxRejections {
+		return failure
+	}
+	return nil
+}
+
+// readCount returns nil if there is no store that works. It makes one only if create is set.
+func (s *share) readCount(ctx context.Context, identity string, create bool) *store.Slot {
+	ctx, cancel := context.WithTimeout(ctx, briefly)
+	defer cancel()
+	kept := s.account.Store
+	if kept == nil && s.account.SpareStore != nil {
+		kept = s.account.SpareStore(ctx, create)
+	}
+	if kept == nil {
+		return nil
+	}
+	slot, err := kept.Read(ctx, identity)
+	if err != nil {
+		return nil
+	}
+	return slot
+}
+
+// updateCount returns the new count, or zero if it could not be written.
+func (s *share) updateCount(ctx context.Context, identity string, create bool, change func(store.Rejections) store.Rejections) int {
+	slot := s.readCount(ctx, identity, create)
+	if slot == nil {
+		return 0
+	}
+	ctx, cancel := context.WithTimeout(ctx, briefly)
+	defer cancel()
+	_ = slot.Update(ctx, func(entry *store.Entry) bool {
+		was := entry.Rejections
+		*entry = store.Entry{Rejections: change(was), Listing: s.identity.Listing, KeepUntil: time.Now().Add(rejectionKeep)}
+		return entry.Rejections != was
+	})
+	return slot.Entry.Rejections.InARow
+}

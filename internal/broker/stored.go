@@ -1,0 +1,200 @@
+package broker
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+const (
+	// undatedKeep is how long an entry stays whose token states no expiry.
+	undatedKeep = 24 * time.Hour
+	// refreshKeep is the same for a refresh token.
+	refreshKeep = 30 * 24 * time.Hour
+)
+
+// spendWindow is the longest that a spend can take: one timeout each to send the grant, to get the
+// reply and to store it.
+func (s *share) spendWindow() time.Duration { return 3 * s.account.Timeout }
+
+// throughStore starts over whenever another process gets in between a read and a write.
+func (r *renewal) throughStore(ctx context.Context) (token.Token, error) {
+	waiting, cancel := context.WithTimeout(ctx, r.spendWindow()+r.account.Timeout+store.LockLease)
+	defer cancel()
+	for {
+		if t, err := r.reuseOrRenew(ctx, waiting); !errors.Is(err, store.ErrChanged) {
+			return t, err
+		}
+	}
+}
+
+func (r *renewal) reuseOrRenew(ctx, waiting context.Context) (t token.Token, err error) {
+	if r.identity.SingleUse() {
+		r.slot, err = r.findChain(waiting)
+	} else {
+		r.slot, err = r.account.Store.Read(waiting, r.identity.Entry())
+	}
+	if err != nil {
+		return t, err
+	}
+	if serves, err := r.entryServes(waiting); serves || err != nil {
+		return r.slot.Entry.Token, err
+	}
+	unlock, err := r.slot.Lock(waiting)
+	if err != nil {
+		return t, err
+	}
+	defer unlock()
+	if err := r.slot.AwaitSpender(waiting); err != nil {
+		return t, err
+	}
+	if serves, err := r.entryServes(waiting); serves || err != nil {
+		return r.slot.Entry.Token, err
+	}
+	if err := r.slot.ProveWritable(ctx); err != nil {
+		return t, token.AsError(err).Advise("Nothing was sent to the vendor.")
+	}
+	if r.identity.SingleUse() {
+		return r.advanceChain(ctx)
+	}
+	if r.slot.Entry.Spending != nil {
+		r.withdrawIntent(ctx, true) // Its process is gone.
+	}
+	// Only the stored refresh token is known to be the newest.
+	if r.previous = nil; r.slot.Entry.Token.Arrived() && r.slot.Entry.Spending == nil {
+		r.previous = new(r.slot.Entry.Token)
+	}
+	return r.refreshOrLogIn(ctx)
+}
+
+// entryServes reports whether the stored token will do. It fails for another block's chain.
+func (r *renewal) entryServes(ctx context.Context) (bool, error) {
+	entry := r.slot.Entry
+	if entry.PointsTo != "" {
+		return false, store.ErrChanged
+	}
+	if !entry.Token.Arrived() {
+		return false, nil
+	}
+	if !r.identity.SingleUse() {
+		r.guard.noteEarlierSuccess()
+	} else if err := r.checkOwner(ctx, entry.Chain); err != nil {
+		return false, err
+	}
+	if r.slot.Outdated() {
+		r.upgrade(ctx)
+	}
+	entry = r.slot.Entry
+	return entry.Shape == r.identity.Shape && entry.Token.Access != "" && r.goodEnough(entry.Token, r.need), nil
+}
+
+// upgrade writes a format-1 entry anew. It is best effort, as a store that cannot be written still serves.
+func (r *renewal) upgrade(ctx context.Context) {
+	old := r.slot.Entry
+	if r.identity.SingleUse() && (r.learnRecipient(ctx) != nil || r.linkGrants(ctx, old.Token) != nil) {
+		return
+	}
+	upgraded := r.entryFor(old.Token)
+	upgraded.Serial, upgraded.Shape = old.Serial, old.Shape
+	_ = r.slot.Write(ctx, upgraded)
+}
+
+func (r *renewal) entryFor(t token.Token) store.Entry {
+	entry := store.Entry{Shape: r.identity.Shape, Token: t, Listing: r.identity.Listing}
+	if r.identity.SingleUse() {
+		entry.Chain = &store.Chain{Account: r.identity.Account, Recipient: r.recipient}
+	} else {
+		entry.KeepUntil = lastUse(t)
+	}
+	return entry
+}
+
+// lastUse is when neither a token nor its refresh token can serve any more.
+func lastUse(t token.Token) time.Time {
+	ends := []time.Time{t.ExpiresAt}
+	if t.Lifetime == 0 {
+		ends[0] = t.ObtainedAt.Add(undatedKeep)
+	}
+	if t.Refresh != "" && t.RefreshExpiresAt.IsZero() {
+		ends = append(ends, t.ObtainedAt.Add(refreshKeep))
+	}
+	return slices.MaxFunc(append(ends, t.RefreshExpiresAt), time.Time.Compare)
+}
+
+// announceSpend records the intent to present the entry's grant. Of all processes that read the
+// same entry, only one can, whatever became of the lock.
+func (r *renewal) announceSpend(ctx context.Context) error {
+	entry := r.slot.Entry
+	entry.Listing, entry.Spending = r.identity.Listing, &store.Intent{Since: time.Now(), Lasts: r.spendWindow()}
+	err := r.slot.Write(ctx, entry)
+	if err != nil && !errors.Is(err, store.ErrChanged) {
+		return token.AsError(err).Advise("Nothing was sent to the vendor.")
+	}
+	return err
+}
+
+// storeOutcome saves the token that a presentation gave, or else withdraws its intent.
+func (r *renewal) storeOutcome(ctx context.Context, p presentation, t token.Token, failure error) (token.Token, error) {
+	switch {
+	case failure == nil:
+		err := r.save(ctx, t)
+		if err != nil {
+			r.giveBack(ctx, t)
+		}
+		return t, err
+	case r.identity.SingleUse() && t.Refresh != "":
+		// The access token is unusable, but the chain goes on.
+		return t, errors.Join(failure, r.save(ctx, token.Token{Refresh: t.Refresh, ProofKey: t.ProofKey, ObtainedAt: t.ObtainedAt}))
+	case p.grant != "":
+		r.withdrawIntent(ctx, token.AsError(failure).MaybeSpent)
+	}
+	r.giveBack(ctx, t)
+	return t, failure
+}
+
+func (r *renewal) save(ctx context.Context, t token.Token) error {
+	warning, err := r.slot.Save(ctx, r.entryFor(t), r.account.Timeout)
+	if warning != "" {
+		r.warn(Warning{Summary: "The token was saved outside the store", Detail: warning})
+		go r.retryRescued(r.slot.Identity())
+	}
+	if err == nil && r.identity.SingleUse() {
+		linking, cancel := context.WithTimeout(context.WithoutCancel(ctx), briefly)
+		defer cancel()
+		_ = r.linkGrants(linking, t) // This block finds its chain without the links.
+	}
+	return err
+}
+
+// retryRescued gets a rescued entry into the store before another machine gives up waiting for it.
+func (s *share) retryRescued(identity string) {
+	for retries := time.Tick(s.account.Timeout / 10); ; {
+		select {
+		case <-s.running.Done():
+			return
+		case <-retries:
+		}
+		if _, err := s.account.Store.Read(s.running, identity); err == nil {
+			return
+		}
+	}
+}
+
+func (r *renewal) withdrawIntent(ctx context.Context, maybeSpent bool) {
+	withdrawn := *r.slot.Entry.Spending
+	// If it stays, other runs wait it out.
+	_ = r.slot.Insist(ctx, briefly, func(entry *store.Entry) bool {
+		if entry.Spending == nil || !entry.Spending.Since.Equal(withdrawn.Since) {
+			return false
+		}
+		// A login can take the place of a doubtful refresh token. A chain has nothing else to try.
+		if entry.Spending = nil; maybeSpent && !r.identity.SingleUse() {
+			entry.Token.Refresh = ""
+		}
+		return true
+	}, func() {})
+}

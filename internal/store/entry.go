@@ -1,0 +1,65 @@
+package store
+
+import (
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Entry is what is kept under one name: a token, a pointer to another entry, or a count of rejections.
+// Its JSON form is the store format. Format 1 has the first three fields alone.
+type Entry struct {
+	// Serial rises with each token. It orders an entry and its rescue copy without trusting clocks.
+	Serial uint64      `json:"serial"`
+	Shape  string      `json:"shape,omitempty"`
+	Token  token.Token `json:"token,omitzero"`
+
+	// Identity is what the entry's name is derived from, so that it can be named under another key.
+	Identity string        `json:"identity,omitempty"`
+	Listing  token.Listing `json:"listing,omitzero"`
+	// KeepUntil is zero for an entry that never expires.
+	KeepUntil time.Time `json:"keep_until,omitzero"`
+
+	// Chain is set when the token descends from a single-use grant.
+	Chain *Chain `json:"chain,omitempty"`
+	// Spending is set while a process may be presenting the entry's grant.
+	Spending *Intent `json:"spending,omitempty"`
+	// PointsTo is the identity of the chain that a grant belongs to.
+	PointsTo   string     `json:"points_to,omitempty"`
+	Rejections Rejections `json:"rejections,omitzero"`
+}
+
+// Chain says whose chain an entry holds.
+type Chain struct {
+	// Account is the Identity.Account of the block that last moved it on.
+	Account string `json:"account"`
+	token.Recipient
+}
+
+// Intent announces an exchange, and the most time that it can take.
+type Intent struct {
+	Since time.Time     `json:"since"`
+	Lasts time.Duration `json:"lasts"`
+}
+
+// Rejections counts how often in a row a server has rejected a credential.
+type Rejections struct {
+	InARow int       `json:"in_a_row"`
+	Last   time.Time `json:"last"`
+	// AtLogin is set if a login was among them, which a successful refresh does not make up for.
+	AtLogin bool `json:"at_login,omitempty"`
+}
+
+// IsEmpty reports whether the entry holds nothing worth keeping.
+func (e Entry) IsEmpty() bool {
+	return !e.Token.Arrived() && e.Spending == nil && e.PointsTo == "" && e.Rejections.InARow == 0
+}
+
+func (e Entry) expired() bool { return !e.KeepUntil.IsZero() && time.Now().After(e.KeepUntil) }
+
+func (e Entry) life() time.Duration {
+	if e.KeepUntil.IsZero() {
+		return 0
+	}
+	return max(time.Until(e.KeepUntil), time.Second)
+}

@@ -1,0 +1,46 @@
+package store
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+var writeFixture = flag.String("write-fixture", "", "folder in which to write a store in the current format")
+
+// fixtureEntry is what the fixture of a format holds: every field that the format has.
+func fixtureEntry(format int) Entry {
+	entry := Entry{Serial: 1, Shape: "shape", Token: sample}
+	if format >= 2 {
+		entry.Token.Cookies, entry.Token.ProofKey = []token.Cookie{{SetBy: "https://example.com/login", Line: "sid=1; Path=/"}}, "a key"
+		entry.Identity, entry.PointsTo = identity, "another identity"
+		entry.Listing = token.Listing{Vendor: "oauth2", Host: "example.com", Account: "client", Label: "main"}
+		entry.KeepUntil = time.Date(2200, 1, 1, 0, 0, 0, 0, time.UTC)
+		entry.Chain = &Chain{Account: "account", Recipient: token.Recipient{Endpoint: "https://example.com/token", Client: "client"}}
+		entry.Spending = &Intent{Since: sample.ObtainedAt, Lasts: time.Minute}
+		entry.Rejections = Rejections{InARow: 2, Last: sample.ObtainedAt, AtLogin: true}
+	}
+	return entry
+}
+
+// The fixtures are never rewritten. A new format gets a new folder beside them.
+func TestEveryReleasedFormatOpens(t *testing.T) {
+	testkit.IsolateHome(t)
+	if *writeFixture != "" {
+		testkit.OK(t, slotOf(t, mustOpen(t, Config{Directory: *writeFixture, EncryptionKey: testKey})).Write(t.Context(), fixtureEntry(formatVersion)))
+	}
+	for format := 1; format <= formatVersion; format++ {
+		directory := t.TempDir()
+		testkit.OK(t, os.CopyFS(directory, os.DirFS(fmt.Sprint("testdata/format-", format))))
+		slot := slotOf(t, mustOpen(t, Config{Directory: directory, EncryptionKey: testKey}))
+		testkit.Equal(t, "difference", cmp.Diff(fixtureEntry(format), slot.Entry), "")
+		testkit.Equal(t, "outdated", slot.Outdated(), format < formatVersion)
+	}
+}

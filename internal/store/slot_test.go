@@ -1,0 +1,116 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+func TestOnlyOneOfManyWritersWinsWithoutALock(t *testing.T) {
+	eachBackend(t, func(t *testing.T, config Config) {
+		var slots []*Slot
+		for range 16 {
+			slots = append(slots, slotOf(t, mustOpen(t, config)))
+		}
+		var wins, losses atomic.Int32
+		var group sync.WaitGroup
+		for _, slot := range slots {
+			group.Go(func() {
+				if err := slot.Write(t.Context(), Entry{Spending: &Intent{}}); err == nil {
+					wins.Add(1)
+				} else if errors.Is(err, ErrChanged) {
+					losses.Add(1)
+				}
+			})
+		}
+		group.Wait()
+		testkit.Equal(t, "wins and losses", [2]int32{wins.Load(), losses.Load()}, [2]int32{1, 15})
+	})
+}
+
+func TestALateSaveNeverReplacesALaterToken(t *testing.T) {
+	eachBackend(t, func(t *testing.T, config Config) {
+		s := mustOpen(t, config)
+		late := slotOf(t, s)
+		save(t, s, sample)
+		testkit.Must(late.Save(t.Context(), Entry{Token: token.Token{Access: "late"}}, time.Second))
+		wantEntry(t, s, 1, sample)
+	})
+}
+
+func TestAnEntryExpiresByItself(t *testing.T) {
+	eachBackend(t, func(t *testing.T, config Config) {
+		s := mustOpen(t, config)
+		testkit.OK(t, slotOf(t, s).Write(t.Context(), Entry{Token: sample, KeepUntil: time.Now().Add(-time.Second)}))
+		testkit.Equal(t, "it reads as empty", slotOf(t, s).Entry.IsEmpty(), true)
+		lasting := testkit.Must(s.Read(t.Context(), "lasting"))
+		testkit.Must(lasting.Save(t.Context(), Entry{Token: sample}, time.Second))
+		testkit.Eventually(t, "it is gone", func() bool { return testkit.Must(s.backend.Read(t.Context(), s.Name(identity))) == nil })
+		testkit.OK(t, lasting.Reload(t.Context()))
+		testkit.Equal(t, "the other token", lasting.Entry.Token.Access, sample.Access)
+	})
+}
+
+func TestAnIntentIsWatchedForItsWholeTimeWhateverTheOtherClockSays(t *testing.T) {
+	config := Config{Directory: testkit.IsolateHome(t)}
+	for skew, want := range map[time.Duration]time.Duration{0: time.Minute, time.Hour: time.Minute, -14 * time.Minute: time.Minute, -time.Hour: 0} {
+		synctest.Test(t, func(t *testing.T) {
+			slot, began := slotOf(t, mustOpen(t, config)), time.Now()
+			testkit.OK(t, slot.Write(t.Context(), Entry{Spending: &Intent{Since: began.Add(skew), Lasts: time.Minute}}))
+			testkit.OK(t, slot.AwaitSpender(t.Context()))
+			testkit.Equal(t, fmt.Sprint("the wait at a skew of ", skew), time.Since(began), want)
+		})
+	}
+}
+
+func TestEachRedisCommandIsCheckedBeforeAnySpend(t *testing.T) {
+	testkit.IsolateHome(t)
+	server := testkit.StartRedis(t, false)
+	if !server.Real {
+		t.Skip("miniredis has no ACLs")
+	}
+	admin := mustOpen(t, Config{RedisURL: server.URL, EncryptionKey: testKey}).backend.(*redisBackend).client
+	needed := []string{"get", "set", "del", "getrange", "pexpire", "eval", "evalsha"}
+	prepare := func(without string) error {
+		rules := []string{"reset", "on", ">its-password", "~authtoken:*"}
+		for _, command := range needed {
+			if command != without {
+				rules = append(rules, "+"+command)
+			}
+		}
+		testkit.OK(t, admin.ACLSetUser(t.Context(), "runner", rules...).Err())
+		s, err := Open(t.Context(), Config{RedisURL: "redis://runner:its-password@" + admin.Options().Addr, EncryptionKey: testKey})
+		if err != nil {
+			return err
+		}
+		defer s.backend.Close()
+		slot := testkit.Must(s.Read(t.Context(), "without "+without))
+		unlock, err := slot.Lock(t.Context())
+		if err != nil {
+			return err
+		}
+		defer unlock()
+		return slot.ProveWritable(t.Context())
+	}
+	testkit.OK(t, prepare("nothing"))
+	for _, command := range needed {
+		testkit.Fails(t, prepare(command), "the store needs", strings.ToUpper(command))
+	}
+}
+
+func TestOpenExistingMakesNothing(t *testing.T) {
+	home := testkit.IsolateHome(t)
+	testkit.Equal(t, "the store", testkit.Must(OpenExisting(t.Context(), Config{})), nil)
+	testkit.Equal(t, "files", len(testkit.Must(os.ReadDir(home))), 0)
+	save(t, mustOpen(t, Config{}), sample)
+	wantEntry(t, testkit.Must(OpenExisting(t.Context(), Config{})), 1, sample)
+}

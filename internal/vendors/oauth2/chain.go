@@ -1,0 +1,38 @@
+package oauth2
+
+import (
+	"context"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// HowToReauthorize implements token.ChainStarter.
+func (o *Adapter) HowToReauthorize() string {
+	if o.Grant == GrantAuthorizationCode {
+		return "To get a new code, sign in at the server's authorization endpoint, with offline access where it offers that, then set code and code_verifier and run at once."
+	}
+	return "Authorize the client again at the server, and put the new refresh token in initial_refresh_token."
+}
+
+// Recipient implements token.ChainStarter.
+func (o *Adapter) Recipient(ctx context.Context) (token.Recipient, error) {
+	server, err := o.endpoints(ctx)
+	if err != nil {
+		return token.Recipient{}, err
+	}
+	endpoint, err := transport.ParseURL(server.token)
+	if err != nil {
+		return token.Recipient{}, &token.Error{Cause: "The token endpoint is unusable", Detail: err.Error(), Next: "Set token_url."}
+	}
+	endpoint.Path, endpoint.RawPath = strings.TrimRight(endpoint.Path, "/"), strings.TrimRight(endpoint.RawPath, "/")
+	recipient := token.Recipient{Endpoint: endpoint.String(), Client: o.ClientID}
+	recipient.OtherAccounts = []string{o.account(recipient.Endpoint, ""), o.account(recipient.Endpoint+"/", "")}
+	// An issuer's token endpoint is nearly always below it.
+	for issuer := vendors.TrimEndpoint(endpoint); strings.Count(issuer, "/") >= 2; issuer = issuer[:strings.LastIndex(issuer, "/")] {
+		recipient.OtherAccounts = append(recipient.OtherAccounts, o.account("", issuer))
+	}
+	return recipient, nil
+}
