@@ -84,3 +84,26 @@ func TestPBXAFailedRevokeIsAWarning(t *testing.T) {
 	testkit.Contains(t, p.run("plan"), "Warning: The token was not revoked", "access_token=[redacted]")
 	testkit.Equal(t, "slots, after the second try at exit", p.fleet["pbx"].Stats().Live, 0)
 }
+
+func TestPBXNoNumberOfPlansWithWrongSecretsBlocksTheAddress(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	server := p.fleet["pbx"]
+	p.configure(ephemeralBlock("pbx", ""))
+	p.setSecret("AUTHTOKEN_PBX_CLIENT_SECRET", "a wrong secret")
+	for range 3 {
+		testkit.Lacks(t, p.fails("plan", "code -1"), "the fifth")
+	}
+	for range 2 {
+		p.fails("plan", "The secret was not sent", "3 time(s) in a row", "retry_rejected = true")
+	}
+	p.setSecret("AUTHTOKEN_PBX_CLIENT_SECRET", "another wrong secret")
+	p.fails("plan", "code -1", "The next failure would be the fifth")
+	p.fails("plan", "The secret was not sent", "The next failure would be the fifth")
+	testkit.Equal(t, "failed logins", server.Stats().Logins, 4)
+
+	p.setenv("AUTHTOKEN_PBX_CLIENT_SECRET", server.Arguments["client_secret"])
+	p.run("plan")
+	p.setenv("AUTHTOKEN_PBX_CLIENT_SECRET", "a wrong secret")
+	p.setenv("AUTHTOKEN_PBX_RETRY_REJECTED", "true")
+	testkit.Lacks(t, p.fails("plan", "code -1"), "the fifth")
+}

@@ -25,6 +25,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/custom"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/enos"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/pbx"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/vbot"
@@ -42,16 +43,19 @@ type fixture struct {
 // start relays to upstream, or to the simulator's own API when that is empty.
 func start(t testing.TB, vendor string, options simulator.Options, upstream string) fixture {
 	server := testkit.Simulate(t, simulator.Vendors[vendor], options)
-	a, httpOptions := server.Arguments, testkit.HTTPOptions()
-	if options.TLS {
+	if upstream == "" {
+		upstream = server.Arguments["base_url"] + map[string]string{"pbx": "/openapi/v1.0"}[vendor]
+	}
+	return relayFor(t, server, map[string]*vendors.Vendor{"enos": enos.Vendor, "pbx": pbx.Vendor, "vbot": vbot.Vendor}[vendor], upstream, vendortest.Arguments(server))
+}
+
+func relayFor(t testing.TB, server *simulator.Server, declared *vendors.Vendor, upstream string, arguments map[string]any) fixture {
+	httpOptions := testkit.HTTPOptions()
+	if server.TLS != nil {
 		httpOptions.Fingerprint = server.Fingerprint()
 	}
 	client := testkit.Must(transport.NewNetwork(httpOptions)).NewClient()
-	declared := map[string]*vendors.Vendor{"enos": enos.Vendor, "pbx": pbx.Vendor, "vbot": vbot.Vendor}[vendor]
-	adapter := declared.Connect(declared.Resolve(settings.Given(declared.Root(), vendortest.Arguments(server))), client).Adapter
-	if upstream == "" {
-		upstream = a["base_url"] + map[string]string{"pbx": "/openapi/v1.0"}[vendor]
-	}
+	adapter := declared.Connect(declared.Resolve(settings.Given(declared.Root(), arguments)), client).Adapter
 	lease := testkit.Must(broker.New().Open(t.Context(), broker.Account{Adapter: adapter, Revoke: true, Timeout: time.Minute}, broker.Terms{Relayed: true}))
 	started := testkit.Must(relay.Start(t.Context(), relay.Config{Upstream: testkit.Must(url.Parse(upstream)), Adapter: adapter, Client: client, Tokens: lease}))
 	t.Cleanup(started.Close)
@@ -366,4 +370,18 @@ func TestManyCallersAcrossExpiriesCauseOneRefreshForEachToken(t *testing.T) {
 			testkit.Equal(t, "slots", f.vendor.Stats().Live, 0)
 		})
 	}
+}
+
+func TestTheLogoutOfAReplacedTokenIsTriedOnceAndNoFailure(t *testing.T) {
+	server := testkit.Simulate(t, simulator.Recipes, simulator.Options{})
+	f := relayFor(t, server, custom.Vendor, server.URL+"/open-apis", map[string]any{
+		"secrets":  map[string]any{"s": server.Arguments["app_secret"]},
+		"request":  map[string]any{"url": server.URL + "/open-apis/auth/v3/tenant_access_token/internal", "json": map[string]any{"app_id": server.Arguments["app_id"], "app_secret": "{{ .secrets.s }}"}},
+		"revoke":   map[string]any{"method": "DELETE", "url": server.URL + "/installation/token", "headers": map[string]any{"Authorization": "Bearer {{ .access_token }}"}},
+		"response": map[string]any{"token": "tenant_access_token"},
+	})
+	server.KillAccessTokens()
+	testkit.Contains(t, f.get("/ping").body, "SUCCESS")
+	testkit.Equal(t, "warnings", len(f.lease.Close(t.Context())), 0)
+	testkit.Equal(t, "the server's view", server.Stats(), simulator.Stats{Logins: 2, Revokes: 2, Accepted: 1, Refused: 1})
 }
