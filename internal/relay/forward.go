@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
@@ -38,17 +39,22 @@ func (f forwarder) RoundTrip(request *http.Request) (*http.Response, error) {
 	if refusal != token.TokenRefused {
 		return response, err
 	}
-	return f.replay(request, body, t, response)
+	response, alsoDead, err := f.replay(request, body, t, response)
+	if alsoDead != nil {
+		response, _, err = f.replay(request, body, *alsoDead, response)
+	}
+	return response, err
 }
 
-// replay answers a request whose token was refused. It takes over the refusal.
-func (f forwarder) replay(request *http.Request, body *recording, refused token.Token, refusal *http.Response) (*http.Response, error) {
+// replay answers a request whose token was refused. It takes over the refusal, and reports whether a
+// further replay may help: the successor may be an older token, from the store, that has died too.
+func (f forwarder) replay(request *http.Request, body *recording, refused token.Token, refusal *http.Response) (response *http.Response, alsoDead *token.Token, err error) {
 	_, unrepeatable := body.whole()
-	route := request.Method + " " + request.URL.Path
+	route, began := request.Method+" "+request.URL.Path, time.Now()
 
 	// The guard is held until it is known whether the new token helped.
 	if f.guard.lock.Acquire(f.running, 1) != nil {
-		return refusal, nil
+		return refusal, nil, nil
 	}
 	next, err := f.config.Tokens.Live(f.running)
 	replacing := err == nil && next.Same(refused) && f.guard.allows(route)
@@ -63,17 +69,20 @@ func (f forwarder) replay(request *http.Request, body *recording, refused token.
 		if replacing {
 			f.guard.note(route, false)
 		}
-		return refusal, nil
+		return refusal, nil, nil
 	}
 	_ = refusal.Body.Close()
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	response, again, err := f.send(request, body, next)
+	if again == token.TokenRefused && next.ObtainedAt.Before(began) {
+		return response, &next, nil
+	}
 	if replacing {
 		f.guard.note(route, err == nil && again != token.TokenRefused)
 	}
-	return response, err
+	return response, nil, err
 }
 
 // send signs a request afresh, a few times, while upstream has seen its signature before.
