@@ -139,13 +139,18 @@ func (r *renewal) announceSpend(ctx context.Context) error {
 
 // storeOutcome saves the token that a presentation gave, or else withdraws its intent.
 func (r *renewal) storeOutcome(ctx context.Context, p presentation, t token.Token, failure error) (token.Token, error) {
-	switch {
+	switch serial := r.slot.Entry.Serial; {
 	case failure == nil:
-		err := r.save(ctx, t)
-		if err != nil {
+		if err := r.save(ctx, t); err != nil {
 			r.giveBack(ctx, t)
+			return t, err
 		}
-		return t, err
+		// A run that had lost the lock may find another's token stored. Its own session is then one too many.
+		if stored := r.slot.Entry; p.grant == "" && stored.Serial > serial && stored.Token.Access != t.Access && stored.Spending == nil {
+			r.giveBack(ctx, t)
+			return stored.Token, nil
+		}
+		return t, nil
 	case r.identity.SingleUse() && t.Refresh != "":
 		// The access token is unusable, but the chain goes on.
 		return t, errors.Join(failure, r.save(ctx, token.Token{Refresh: t.Refresh, ProofKey: t.ProofKey, ObtainedAt: t.ObtainedAt}))

@@ -4,6 +4,9 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -221,4 +224,23 @@ func TestTheEntryOfAReusableCredentialExpiresAndAChainsDoesNot(t *testing.T) {
 			s.called(want)
 		})
 	}
+}
+
+func TestOfTwoRunsThatLogInAtOnceOneGivesItsSessionBack(t *testing.T) {
+	play(t, func(s *scene) {
+		if runtime.GOOS == "windows" {
+			s.Skip("Windows does not let a held lock file be removed")
+		}
+		directory := s.TempDir()
+		s.account.Store = testkit.Must(store.Open(s.Context(), store.Config{Directory: directory}))
+		together(2, func(i int) {
+			if time.Sleep(time.Duration(i) * 10 * time.Millisecond); i == 1 {
+				testkit.OK(s, os.Remove(filepath.Join(directory, s.account.Store.Name(s.identity.Entry())+".lock")))
+			}
+			run := *s
+			run.broker = broker.New()
+			testkit.Equal(s, "token", run.open().Token.Access, "a1")
+		})
+		s.called("fetch fetch revoke:a2")
+	})
 }
