@@ -89,6 +89,15 @@ func (f folder) Read(_ context.Context, name string) ([]byte, error) {
 	return value, err
 }
 
+func (f folder) Names(context.Context) ([]string, error) {
+	files, err := os.ReadDir(f.path)
+	names := make([]string, len(files))
+	for i, file := range files {
+		names[i] = file.Name()
+	}
+	return names, err
+}
+
 // Swap holds a lock of the whole folder for the moment that it takes. It leaves expiry to the sweep.
 func (f folder) Swap(ctx context.Context, name string, old, next []byte, _ time.Duration) error {
 	unlock, err := f.Lock(ctx, "swap")

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -102,6 +104,18 @@ func (r *redisBackend) Read(ctx context.Context, name string) ([]byte, error) {
 		return nil, r.scrubbed(err)
 	}
 	return append([]byte{}, value...), nil // An empty value is not an absent one.
+}
+
+var globSpecial = regexp.MustCompile(`[][*?\\]`)
+
+func (r *redisBackend) Names(ctx context.Context) ([]string, error) {
+	var names []string
+	found := r.client.Scan(ctx, 0, globSpecial.ReplaceAllString(r.key(""), `\$0`)+"*", 1000).Iterator()
+	for found.Next(ctx) {
+		names = append(names, strings.TrimPrefix(found.Val(), r.key("")))
+	}
+	slices.Sort(names) // A scan may repeat a key.
+	return slices.Compact(names), r.scrubbed(found.Err())
 }
 
 // swapScript takes the old value, the next one and a life in milliseconds. Finding the next one there

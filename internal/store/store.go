@@ -21,6 +21,8 @@ type Backend interface {
 	Lock(ctx context.Context, name string) (unlock func(), err error)
 	// Probe tries all that is needed to lock and write a name, with more bytes than an entry is likely to take.
 	Probe(ctx context.Context, name string) error
+	// Names lists the names that hold a value, and perhaps others.
+	Names(ctx context.Context) ([]string, error)
 	// Locate says where a name is, for messages.
 	Locate(name string) string
 	// String says where the store is.
