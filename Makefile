@@ -1,6 +1,7 @@
 VERSION ?= 0.1.0
 TESTFLAGS ?=
 FUZZTIME ?= 3m
+SEQUENCES ?= 100000
 GOLANGCI_LINT = go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GORELEASER = go run github.com/goreleaser/goreleaser/v2@v2.17.0
 
@@ -44,6 +45,7 @@ bench-relay:
 fuzz:
 	for package in $$(go list ./internal/...); do for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 		go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package || exit 1; done; done
+	go test -v -timeout 2h ./internal/testing/model -rapid.seed $$(date +%s) -rapid.checks $(SEQUENCES)
 
 snapshot:
 	VERSION=$(VERSION) $(GORELEASER) release --snapshot --clean --skip=sign

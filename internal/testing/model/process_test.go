@@ -1,0 +1,127 @@
+package model
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"sync"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/oauth2"
+)
+
+// block is a configuration. Drawing another is an edit of it.
+type block struct {
+	// Credential is "chain", "password" or "wrong password".
+	Credential               string
+	Client, Scope            string
+	ByIssuer, Reuse, Relayed bool
+	// Greedy asks for more life than any token has.
+	Greedy bool
+}
+
+func (b block) stored() bool { return b.Reuse || b.Credential == "chain" }
+
+// process is one run of the provider. The world's lock guards its fields.
+type process struct {
+	world  *world
+	id     int
+	broker *broker.Broker
+	store  *store.Store
+	opened []*openBlock
+	work   sync.WaitGroup
+
+	dead, killed bool
+	diedAt       time.Time
+	// disturbed is set when the process may have been unable to count a rejection in the store.
+	disturbed   bool
+	wrongLogins int
+	// exitFailure is what it reported as not revoked.
+	exitFailure error
+}
+
+type openBlock struct {
+	block
+	lease *broker.Lease
+	relay *relay.Relay
+}
+
+func (p *process) open(b block) (*openBlock, error) {
+	client := transport.NetworkOver(link{p, !b.stored()}, testkit.HTTPOptions()).NewClient()
+	adapter := &oauth2.Adapter{Client: client, ClientAuth: oauth2.AuthNone, ClientID: "a", Scopes: []string{b.Scope}, RevocationURL: host + "/revoke"}
+	if adapter.TokenURL = host + "/token"; b.ByIssuer {
+		adapter.TokenURL, adapter.Issuer = "", host
+	}
+	switch adapter.Grant, adapter.Password = oauth2.GrantPassword, rightSecret; b.Credential {
+	case "chain":
+		adapter.Grant, adapter.Password, adapter.InitialRefreshToken, adapter.ClientID = oauth2.GrantRefreshToken, "", firstGrant, b.Client
+	case "wrong password":
+		adapter.Password, adapter.TokenURL, adapter.Issuer = "wrong", host+"/token", ""
+	}
+	identity := adapter.Identity()
+	account := broker.Account{
+		Key: fmt.Sprint(identity.Credential(), identity.Shape, b.stored()), Adapter: adapter, Revoke: true, Timeout: client.Options().Timeout,
+		SpareStore: func(context.Context, bool) *store.Store { return p.store },
+	}
+	if b.stored() {
+		account.Store = p.store
+	}
+	terms := broker.Terms{Relayed: b.Relayed}
+	if b.Greedy {
+		terms.MinTTL = new(2 * tokenLife)
+	}
+	lease, err := p.broker.Open(context.Background(), account, terms)
+	if err != nil {
+		return nil, err
+	}
+	opened := &openBlock{block: b, lease: lease}
+	if b.Relayed {
+		opened.relay = relay.New(context.Background(), relay.Config{Upstream: testkit.Must(url.Parse(host)), Adapter: adapter, Client: client, Tokens: lease}, "127.0.0.1:1")
+	}
+	p.world.mu.Lock()
+	defer p.world.mu.Unlock()
+	p.opened = append(p.opened, opened)
+	return opened, nil
+}
+
+// call goes through the relay.
+func (o *openBlock) call() error {
+	request := httptest.NewRequest(http.MethodGet, testkit.Must(url.Parse(o.relay.URL())).Path+"/api", nil)
+	request.Host = "127.0.0.1:1"
+	reply := httptest.NewRecorder()
+	if o.relay.ServeHTTP(reply, request); reply.Code != http.StatusOK {
+		return fmt.Errorf("HTTP %d: %s", reply.Code, reply.Body)
+	}
+	return nil
+}
+
+func (o *openBlock) close() {
+	if o.relay != nil {
+		o.relay.Close()
+	}
+	o.lease.Close(context.Background())
+}
+
+// exit is what main does when the CLI lets the provider go, with or without closing its blocks.
+func (p *process) exit() {
+	ctx, cancel := context.WithTimeout(context.Background(), 1500*time.Millisecond)
+	defer cancel()
+	err := p.broker.Shutdown(ctx)
+	p.world.mu.Lock()
+	defer p.world.mu.Unlock()
+	p.exitFailure = err
+	p.die()
+}
+
+func (p *process) die() {
+	if !p.dead {
+		p.dead, p.diedAt = true, time.Now()
+	}
+}

@@ -1,0 +1,124 @@
+package model
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+const storeKey = "a key for the tests, of enough length"
+
+// values is a backend that never fails, has no lock, and leaves it to its user to exclude others.
+type values map[string][]byte
+
+func (v values) Read(_ context.Context, name string) ([]byte, error) { return v[name], nil }
+func (v values) Names(context.Context) ([]string, error)             { return slices.Collect(maps.Keys(v)), nil }
+func (values) Lock(context.Context, string) (func(), error)          { return func() {}, nil }
+func (values) Probe(context.Context, string) error                   { return nil }
+func (values) Locate(name string) string                             { return name }
+func (values) String() string                                        { return "memory" }
+func (values) Close() error                                          { return nil }
+
+func (v values) Swap(_ context.Context, name string, old, next []byte, _ time.Duration) error {
+	if !bytes.Equal(v[name], old) {
+		return store.ErrChanged
+	}
+	if v[name] = next; next == nil {
+		delete(v, name)
+	}
+	return nil
+}
+
+// connection is one process's way to the shared store, which behaves as Redis does, or to its own disk.
+type connection struct {
+	values
+	*process
+	shared bool
+}
+
+var errStore = errors.New("the store is down")
+
+// do runs work after a short delay, which lets other processes get in between two commands.
+func (c connection) do(ctx context.Context, work func() error) error {
+	time.Sleep(time.Millisecond)
+	c.world.mu.Lock()
+	defer c.world.mu.Unlock()
+	if c.dead || (c.shared && (ctx.Err() != nil || time.Now().Before(c.world.storeDownUntil))) {
+		c.disturbed = true
+		return errStore
+	}
+	return work()
+}
+
+func (c connection) Read(ctx context.Context, name string) (value []byte, err error) {
+	err = c.do(ctx, func() error {
+		value = c.values[name]
+		return nil
+	})
+	return value, err
+}
+
+func (c connection) Probe(ctx context.Context, _ string) error {
+	return c.do(ctx, func() error { return nil })
+}
+
+func (c connection) Swap(ctx context.Context, name string, old, next []byte, life time.Duration) error {
+	return c.do(ctx, func() error {
+		err := c.values.Swap(ctx, name, old, next, life)
+		if w := c.world; err == nil && c.shared {
+			if w.noteStored(name, next); w.lostStoreReplies > 0 {
+				w.lostStoreReplies--
+				c.disturbed = true
+				return errStore
+			}
+		}
+		return err
+	})
+}
+
+func (c connection) Lock(ctx context.Context, name string) (func(), error) {
+	w := c.world
+	own := &lock{c.process}
+	for taken := false; ; time.Sleep(250 * time.Millisecond) {
+		err := c.do(ctx, func() error {
+			if held := w.locks[name]; held == nil || (held.by.dead && time.Since(held.by.diedAt) > store.LockLease) {
+				w.locks[name], taken = own, true
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+		if taken {
+			return func() {
+				w.mu.Lock()
+				defer w.mu.Unlock()
+				if w.locks[name] == own && !c.dead {
+					delete(w.locks, name)
+				}
+			}, nil
+		}
+	}
+}
+
+type lock struct{ by *process }
+
+// noteStored opens what was written, and marks the ancestors of the refresh token in it.
+func (w *world) noteStored(name string, sealed []byte) {
+	if sealed == nil || name == "keycheck" {
+		return
+	}
+	ctx := context.Background()
+	observer := testkit.Must(store.New(ctx, values{"keycheck": w.stored["keycheck"], name: sealed}, storeKey))
+	for slot := range observer.Slots(ctx) {
+		for held := w.grants[slot.Entry.Token.Refresh]; held != nil && held.parent != nil; held = held.parent {
+			held.parent.successorStored = true
+		}
+	}
+}

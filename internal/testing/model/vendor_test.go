@@ -1,0 +1,206 @@
+package model
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httptrace"
+	"strings"
+	"time"
+)
+
+const (
+	host        = "https://vendor.test"
+	rightSecret = "the right password"
+	firstGrant  = "the first refresh token"
+	tokenLife   = time.Hour
+)
+
+type fault int
+
+const (
+	noFault fault = iota
+	// unreachable, unavailable and busy leave the vendor's state alone. busy looks like a wrong secret.
+	unreachable
+	unavailable
+	busy
+	// slow, lostReply and unusableToken take effect.
+	slow
+	lostReply
+	unusableToken
+)
+
+// grant is a refresh token.
+type grant struct {
+	parent *grant
+	family *family
+	spent  bool
+	// successorStored is set once the store has held any descendant.
+	successorStored bool
+	// holders have presented it, and have its successor or may yet get it. senders have ever presented it.
+	holders, senders map[*process]bool
+}
+
+type family struct{ ended bool }
+
+// session is an access token.
+type session struct {
+	family  *family
+	expires time.Time
+	revoked bool
+	// owedBy has received it and must revoke it. tried is set once it has tried to.
+	owedBy *process
+	tried  bool
+}
+
+func (s *session) live() bool {
+	return s != nil && !s.revoked && !s.family.ended && time.Now().Before(s.expires)
+}
+
+func (w *world) newGrant(value string, parent *grant, of *family) string {
+	w.grants[value] = &grant{parent: parent, family: of, holders: map[*process]bool{}, senders: map[*process]bool{}}
+	return value
+}
+
+// link is one block's way to the vendor.
+type link struct {
+	*process
+	mustRevoke bool
+}
+
+var errNetwork = errors.New("connection lost")
+
+func (l link) RoundTrip(request *http.Request) (*http.Response, error) {
+	w, reply := l.world, httptest.NewRecorder()
+	_ = request.ParseForm()
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if l.dead || request.Context().Err() != nil {
+		return nil, errNetwork
+	}
+	injected := w.nextFault(request.URL.Path)
+	if held := w.sessions[request.PostForm.Get("token")]; held != nil {
+		held.tried = true
+	}
+	if injected == unreachable {
+		return nil, errNetwork
+	}
+	if trace := httptrace.ContextClientTrace(request.Context()); trace != nil && trace.GotConn != nil {
+		trace.GotConn(httptrace.GotConnInfo{})
+	}
+	presented := w.grants[request.PostForm.Get("refresh_token")]
+	w.checkPresentation(l.process, presented)
+	issued := w.serve(reply, request, injected)
+
+	latency := 73 * time.Millisecond
+	if injected == slow {
+		latency = 25 * time.Second
+	}
+	w.mu.Unlock()
+	select {
+	case <-time.After(latency):
+	case <-request.Context().Done():
+	}
+	w.mu.Lock()
+
+	delivered := !l.dead && injected != lostReply && request.Context().Err() == nil
+	if presented != nil && (!delivered || issued == nil) {
+		delete(presented.holders, l.process)
+		w.chainAtRisk = w.chainAtRisk || issued != nil
+	}
+	if !delivered {
+		return nil, errNetwork
+	}
+	if issued != nil && l.mustRevoke {
+		issued.owedBy = l.process
+	}
+	if password := request.PostForm.Get("password"); password != "" && password != rightSecret && reply.Code == http.StatusBadRequest {
+		l.wrongLogins++
+	}
+	response := reply.Result()
+	response.Request = request
+	return response, nil
+}
+
+func (w *world) nextFault(path string) fault {
+	queue := w.faults[path]
+	if len(queue) == 0 {
+		return noFault
+	}
+	w.faults[path] = queue[1:]
+	return queue[0]
+}
+
+func (w *world) checkPresentation(by *process, presented *grant) {
+	if presented == nil {
+		return
+	}
+	if presented.successorStored {
+		w.broken("process %d presented a grant after its successor was stored", by.id)
+	}
+	if presented.senders[by] {
+		w.broken("process %d presented one grant twice", by.id)
+	}
+	for holder := range presented.holders {
+		if !holder.dead {
+			w.broken("processes %d and %d, both alive, presented one grant", holder.id, by.id)
+		}
+	}
+	presented.holders[by], presented.senders[by] = true, true
+}
+
+func (w *world) serve(reply http.ResponseWriter, request *http.Request, injected fault) *session {
+	answer := func(status int, format string, values ...any) {
+		reply.WriteHeader(status)
+		fmt.Fprintf(reply, format, values...)
+	}
+	switch {
+	case injected == unavailable:
+		answer(http.StatusServiceUnavailable, "")
+	case injected == busy:
+		answer(http.StatusOK, `{"code": -1, "message": "busy"}`)
+	case strings.Contains(request.URL.Path, ".well-known"):
+		answer(http.StatusOK, `{"issuer": %q, "token_endpoint": "%[1]s/token", "revocation_endpoint": "%[1]s/revoke"}`, host)
+	case request.URL.Path == "/revoke":
+		if held := w.sessions[request.PostForm.Get("token")]; held != nil {
+			held.revoked = true
+		}
+	case request.URL.Path == "/api":
+		if !w.sessions[strings.TrimPrefix(request.Header.Get("Authorization"), "Bearer ")].live() {
+			answer(http.StatusUnauthorized, "")
+		}
+	default:
+		presented, of := w.authenticate(request)
+		if of == nil {
+			answer(http.StatusBadRequest, `{"error": "invalid_grant"}`)
+			return nil
+		}
+		access := fmt.Sprint("access-", len(w.sessions))
+		if injected == unusableToken {
+			access += "\n"
+		}
+		w.sessions[access] = &session{family: of, expires: time.Now().Add(tokenLife)}
+		quoted, _ := json.Marshal(access)
+		answer(http.StatusOK, `{"access_token": %s, "refresh_token": %q, "expires_in": %v}`, quoted, w.newGrant(fmt.Sprint("refresh-", len(w.grants)), presented, of), tokenLife.Seconds())
+		return w.sessions[access]
+	}
+	return nil
+}
+
+// authenticate returns the family that a request may have a token of. A replay ends the family.
+func (w *world) authenticate(request *http.Request) (*grant, *family) {
+	presented := w.grants[request.PostForm.Get("refresh_token")]
+	switch {
+	case request.PostForm.Get("password") == rightSecret:
+		return nil, &family{}
+	case presented == nil || presented.family.ended:
+		return nil, nil
+	case presented.spent:
+		presented.family.ended = true
+		return nil, nil
+	}
+	presented.spent = true
+	return presented, presented.family
+}
