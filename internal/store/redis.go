@@ -111,8 +111,8 @@ var globSpecial = regexp.MustCompile(`[][*?\\]`)
 func (r *redisBackend) Names(ctx context.Context) ([]string, error) {
 	var names []string
 	found := r.client.Scan(ctx, 0, globSpecial.ReplaceAllString(r.key(""), `\$0`)+"*", 1000).Iterator()
-	for found.Next(ctx) {
-		names = append(names, strings.TrimPrefix(found.Val(), r.key("")))
+	for key := range found.Vals(ctx) {
+		names = append(names, strings.TrimPrefix(key, r.key("")))
 	}
 	slices.Sort(names) // A scan may repeat a key.
 	return slices.Compact(names), r.scrubbed(found.Err())

@@ -116,7 +116,10 @@ func (w *world) noteStored(name string, sealed []byte) {
 	}
 	ctx := context.Background()
 	observer := testkit.Must(store.New(ctx, values{"keycheck": w.stored["keycheck"], name: sealed}, storeKey))
-	for slot := range observer.Slots(ctx) {
+	for slot, err := range observer.Slots(ctx) {
+		if err != nil {
+			w.broken("an entry cannot be read: %v", err)
+		}
 		for held := w.grants[slot.Entry.Token.Refresh]; held != nil && held.parent != nil; held = held.parent {
 			held.parent.successorStored = true
 		}
