@@ -78,8 +78,12 @@ func TestRevocationIsThatOfRFC7009(t *testing.T) {
 	address, seen := recorder(t)
 	adapter := &Adapter{Client: testkit.Client(), TokenURL: address, RevocationURL: address + "/revoke", ClientAuth: AuthBasic, ClientID: "id", ClientSecret: "s"}
 	testkit.OK(t, adapter.Revoke(t.Context(), token.Token{Access: "a+", Refresh: "r"}))
-	testkit.Equal(t, "first", <-seen, seenRequest{"POST /revoke " + vendors.FormType, "Basic aWQ6cw==", "token=r&token_type_hint=refresh_token"})
-	testkit.Equal(t, "second", (<-seen).body, "token=a%2B&token_type_hint=access_token")
+	first, second := <-seen, <-seen
+	if first.body < second.body {
+		first, second = second, first
+	}
+	testkit.Equal(t, "first", first, seenRequest{"POST /revoke " + vendors.FormType, "Basic aWQ6cw==", "token=r&token_type_hint=refresh_token"})
+	testkit.Equal(t, "second", second.body, "token=a%2B&token_type_hint=access_token")
 }
 
 func TestBasicMatchesTheReferenceClient(t *testing.T) {

@@ -4,7 +4,8 @@ import (
 	"context"
 	"errors"
 	"net/url"
-	"slices"
+	"regexp"
+	"sync"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -20,27 +21,31 @@ func (o *Adapter) Revoke(ctx context.Context, t token.Token) error {
 	if server.revocation == "" {
 		return &token.Error{Cause: "The issuer publishes no revocation endpoint", Next: "Set revocation_url, or revoke_on_close = false."}
 	}
-	harmless := []string{"invalid_token"}
-	if t.Refresh != "" {
-		if err = o.revoke(ctx, server, "refresh_token", t.Refresh, harmless); err == nil {
-			// Such a server ends an access token through its refresh token alone.
-			harmless = append(harmless, "unsupported_token_type", "invalid_grant")
-		}
+	// They go together, because at exit there may be time for only one round trip.
+	var refreshErr error
+	var group sync.WaitGroup
+	group.Go(func() { refreshErr = o.revoke(ctx, server, "refresh_token", t.Refresh) })
+	accessErr := o.revoke(ctx, server, "access_token", t.Access)
+	group.Wait()
+	if t.Refresh != "" && refreshErr == nil && accessErr != nil && endsWithRefreshToken.MatchString(token.AsError(accessErr).Code) {
+		return nil
 	}
-	if t.Access == "" {
-		return err
-	}
-	return errors.Join(err, o.revoke(ctx, server, "access_token", t.Access, harmless))
+	return errors.Join(refreshErr, accessErr)
 }
 
-// revoke takes the error codes in harmless as success.
-func (o *Adapter) revoke(ctx context.Context, server endpoints, hint, value string, harmless []string) error {
+// endsWithRefreshToken matches the answers of servers that end an access token through its refresh token alone.
+var endsWithRefreshToken = regexp.MustCompile(`^(unsupported_token_type|invalid_grant),`)
+
+func (o *Adapter) revoke(ctx context.Context, server endpoints, hint, value string) error {
+	if value == "" {
+		return nil
+	}
 	return o.Client.Do(ctx, transport.Call{
 		Build: func() (transport.Request, error) {
 			return o.authenticated(server, server.revocation, url.Values{"token": {value}, "token_type_hint": {hint}})
 		},
 		Judge: func(reply transport.Reply) error {
-			if code := reply.Text("error"); (reply.OK() && code == "") || slices.Contains(harmless, code) {
+			if code := reply.Text("error"); (reply.OK() && code == "") || code == "invalid_token" {
 				return nil
 			}
 			return o.reader().Failure(reply, "a confirmation")
