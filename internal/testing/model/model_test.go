@@ -189,9 +189,6 @@ func (w *world) checkRecovery() {
 			w.broken("after the faults, a new run failed: %v", err)
 		}
 	}
-	for _, held := range w.grants {
-		w.chainAtRisk = w.chainAtRisk || (held.spent && !held.successorStored && held.family == w.grants[firstGrant].family && w.lostWithItsHolder(held))
-	}
 	// It belongs to whichever client spent it first.
 	first, second := works(block{Credential: "chain", Client: "a", Relayed: true}), works(block{Credential: "chain", Client: "b", Relayed: true})
 	if first != nil && second != nil && !w.chainAtRisk {
@@ -199,15 +196,6 @@ func (w *world) checkRecovery() {
 	}
 }
 
-// lostWithItsHolder reports whether a process had the grant's successor, and died or lost the store.
-func (w *world) lostWithItsHolder(held *grant) bool {
-	for holder := range held.holders {
-		if holder.disturbed {
-			return true
-		}
-	}
-	return false
-}
 
 func (w *world) checkAccounts() {
 	for access, held := range w.sessions {

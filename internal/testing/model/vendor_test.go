@@ -147,6 +147,7 @@ func (w *world) checkPresentation(by *process, presented *grant) {
 		if !holder.dead {
 			w.broken("processes %d and %d, both alive, presented one grant", holder.id, by.id)
 		}
+		w.chainAtRisk = w.chainAtRisk || holder.disturbed // It died or lost the store, with the successor in hand.
 	}
 	presented.holders[by], presented.senders[by] = true, true
 }
