@@ -1,0 +1,87 @@
+package transport
+
+import (
+	"cmp"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// maxCookies keeps a server that names each cookie anew from growing a session without end.
+const maxCookies = 50
+
+// TakeCookies returns held with the cookies that a reply from setBy sets or removes.
+func TakeCookies(held []token.Cookie, setBy *url.URL, header http.Header) []token.Cookie {
+	for _, line := range header["Set-Cookie"] {
+		cookie, err := http.ParseSetCookie(line)
+		if err != nil {
+			continue
+		}
+		if !strings.HasPrefix(cookie.Path, "/") {
+			cookie.Path = path.Dir(cmp.Or(setBy.Path, "/"))
+		}
+		if cookie.MaxAge > 0 {
+			cookie.Expires = time.Now().Add(Seconds(float64(cookie.MaxAge)))
+		}
+		scope := func(c *http.Cookie, by *url.URL) [3]string {
+			return [3]string{c.Name, c.Path, cmp.Or(strings.ToLower(strings.TrimPrefix(c.Domain, ".")), by.Hostname())}
+		}
+		held = slices.DeleteFunc(slices.Clone(held), func(other token.Cookie) bool {
+			old, by := parseCookie(other)
+			return scope(old, by) == scope(cookie, setBy)
+		})
+		if cookie.MaxAge < 0 || (!cookie.Expires.IsZero() && cookie.Expires.Before(time.Now())) {
+			continue
+		}
+		// net/http would quote a value that the server did not.
+		attributes := http.Cookie{Name: "n", Path: cookie.Path, Expires: cookie.Expires, Secure: cookie.Secure}
+		line = cookiePair(cookie) + strings.TrimPrefix(attributes.String(), "n=")
+		if cookie.Domain != "" {
+			line += "; Domain=" + cookie.Domain
+		}
+		held = append(held, token.Cookie{SetBy: setBy.Scheme + "://" + setBy.Host, Line: line})
+	}
+	return held[max(0, len(held)-maxCookies):]
+}
+
+func parseCookie(held token.Cookie) (*http.Cookie, *url.URL) {
+	cookie, err := http.ParseSetCookie(held.Line)
+	setBy, urlErr := url.Parse(held.SetBy)
+	if err != nil || urlErr != nil {
+		return &http.Cookie{}, &url.URL{}
+	}
+	return cookie, setBy
+}
+
+func cookiePair(cookie *http.Cookie) string {
+	if cookie.Quoted {
+		return cookie.Name + `="` + cookie.Value + `"`
+	}
+	return cookie.Name + "=" + cookie.Value
+}
+
+// CookieHeader adds to the pairs in own the cookies that a browser would send to target. A target
+// without a path stands for its whole host.
+func CookieHeader(own string, held []token.Cookie, target *url.URL) string {
+	jar, _ := cookiejar.New(nil) // It never fails.
+	for _, each := range held {
+		cookie, setBy := parseCookie(each)
+		if target.Path == "" {
+			cookie.Path = "/"
+		}
+		jar.SetCookies(setBy, []*http.Cookie{cookie})
+	}
+	pairs := own
+	for _, cookie := range jar.Cookies(target) {
+		if !strings.Contains(";"+strings.ReplaceAll(own, " ", ""), ";"+cookie.Name+"=") {
+			pairs += "; " + cookiePair(cookie)
+		}
+	}
+	return strings.TrimPrefix(pairs, "; ")
+}
