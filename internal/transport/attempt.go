@@ -98,17 +98,15 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) 
 }
 
 func (c *Client) judge(response *http.Response, started time.Time, call Call) outcome {
-	if target, err := response.Location(); err == nil && response.StatusCode/100 == 3 {
-		return outcome{failure: &token.Error{
-			Cause: "The server redirects elsewhere", Code: httpCode(response.StatusCode), Detail: withoutQuery(target),
-			Next: "Nothing was sent there. If you trust that address, configure it directly.",
-		}}
-	}
 	body, err := readBody(response.Body)
 	if err != nil {
 		return outcome{failure: c.readFailure(cmp.Or(context.Cause(response.Request.Context()), err)), lost: true}
 	}
-	if err = call.Judge(NewReply(response.StatusCode, response.Header, body, started)); err == nil {
+	reply := NewReply(response.StatusCode, response.Header, body, started)
+	if reply.URL, reply.redirectCounts = response.Request.URL, call.ReadsRedirects; reply.IsRedirect() && !call.ReadsRedirects {
+		return outcome{failure: reply.redirectFailure("")}
+	}
+	if err = call.Judge(reply); err == nil {
 		return outcome{}
 	}
 	failure := *token.AsError(err)

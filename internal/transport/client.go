@@ -43,6 +43,8 @@ type Call struct {
 	// Judge returns nil for a reply that is a success.
 	Judge  func(Reply) error
 	Repeat Repeat
+	// ReadsRedirects hands Judge a redirect as a reply like any other.
+	ReadsRedirects bool
 }
 
 // Client makes the calls of one account and knows its secrets. It is safe for concurrent use.

@@ -37,6 +37,7 @@ const (
 	formatBrokenJSON
 	formatHTML
 	formatXML
+	formatBrokenXML
 )
 
 // Reply is a server's answer, read by its bytes whatever its label says.
@@ -45,9 +46,14 @@ type Reply struct {
 	Header http.Header
 	// RequestedAt is when the request left, by the wall clock.
 	RequestedAt time.Time
+	// URL is what was called.
+	URL *url.URL
 
-	format format
-	body   gjson.Result
+	// redirectCounts is set for a call that may find what it wants in a redirect.
+	redirectCounts bool
+	raw            []byte
+	format         format
+	body           gjson.Result
 }
 
 // Unpack returns body, decompressed if it begins as gzip does.
@@ -83,21 +89,18 @@ func readBody(body io.Reader) ([]byte, error) {
 // Padded base64 is text, not a form with an empty value.
 var looksLikeForm = regexp.MustCompile(`^[\w.\[\]%-]+=[^=\r\n][^\r\n]*$`)
 
-// NewReply reads body as JSON, a form or text.
+// NewReply reads body as JSON, XML, a form or text.
 func NewReply(status int, header http.Header, body []byte, requestedAt time.Time) Reply {
-	reply := Reply{Status: status, Header: header, RequestedAt: requestedAt.Round(0)}
+	reply := Reply{Status: status, Header: header, URL: &url.URL{}, RequestedAt: requestedAt.Round(0)}
 	if decoded, err := io.ReadAll(WithoutBOM(bytes.NewReader(body))); err == nil {
 		body = decoded
 	}
-	body = bytes.TrimSpace(body)
+	reply.raw, body = body, bytes.TrimSpace(body)
 	switch {
 	case len(body) == 0:
 		reply.format = formatEmpty
 	case body[0] == '<':
-		reply.format = formatHTML
-		if bytes.HasPrefix(body, []byte("<?xml")) && !bytes.Contains(bytes.ToLower(body), []byte("<html")) {
-			reply.format = formatXML
-		}
+		reply.format, reply.body = readMarkup(body)
 	case body[0] == '{' || body[0] == '[' || body[0] == '"':
 		reply.format = formatBrokenJSON
 		if json.Valid(body) {
@@ -136,87 +139,11 @@ func asJSON[T string | map[string]string](value T) gjson.Result {
 	return gjson.ParseBytes(encoded)
 }
 
-// OK reports whether the status is a success.
-func (r Reply) OK() bool { return r.Status/100 == 2 }
+// OK reports whether the status may be that of a success.
+func (r Reply) OK() bool { return r.Status/100 == 2 || (r.redirectCounts && r.IsRedirect()) }
+
+// IsRedirect reports whether the reply points elsewhere.
+func (r Reply) IsRedirect() bool { return r.Status/100 == 3 && r.Header.Get("Location") != "" }
 
 // ServerAtFault reports whether the status says nothing against the request itself.
 func (r Reply) ServerAtFault() bool { return token.ServerAtFault(r.Status) }
-
-// Get returns the value at a gjson path. A text reply is the string at "@this".
-func (r Reply) Get(path string) gjson.Result { return r.body.Get(path) }
-
-// Text returns the first string, number or boolean found at paths. Objects and lists never count,
-// since printing one could show a secret.
-func (r Reply) Text(paths ...string) string {
-	for _, path := range paths {
-		if value := r.Get(path); value.Type != gjson.JSON && value.String() != "" {
-			return value.String()
-		}
-	}
-	return ""
-}
-
-// Unexpected describes a reply that lacks what was wanted, such as "a token". It shows the reply's
-// keys and none of its values, but for an error code in the style of OAuth 2.0.
-func (r Reply) Unexpected(wanted string) *token.Error {
-	failure := &token.Error{Code: httpCode(r.Status), Next: checkEndpoint}
-	switch r.format {
-	case formatEmpty:
-		failure.Cause = "The server sent an empty reply instead of " + wanted
-	case formatHTML:
-		failure.Cause = "The server sent an HTML page instead of " + wanted
-	case formatXML:
-		failure.Cause = "The server sent XML instead of " + wanted
-	case formatText:
-		failure.Cause = "The server sent plain text instead of " + wanted
-	case formatBrokenJSON:
-		failure.Cause = "The reply is cut off or is not valid JSON"
-	case formatFields:
-		failure.Cause = "The reply does not hold " + wanted
-		if keys := keyPaths(r.body, "", 3); len(keys) > 0 {
-			failure.Detail = "its keys are " + strings.Join(keys, ", ")
-		}
-		if code := r.Text("error"); errorCode.MatchString(code) {
-			failure.Code = code + ", " + failure.Code
-		}
-	}
-	switch {
-	case r.Status == http.StatusUnauthorized || r.Status == http.StatusForbidden:
-		failure.Kind, failure.Next = token.Rejected, "Access was refused. Check the credentials, and that this machine may call the API."
-	case r.Status == http.StatusProxyAuthRequired:
-		failure.Next = "The proxy wants a password. Check http.proxy_url."
-	case r.Status == http.StatusTooManyRequests:
-		failure.Next = "The server limits the rate of calls. Wait, or set reuse_across_runs to make fewer."
-	case r.Status >= http.StatusInternalServerError:
-		failure.Next = "The fault is on the server's side. Try again later."
-	}
-	return failure
-}
-
-var errorCode = regexp.MustCompile(`^[a-z]{2,15}(_[a-z]{2,15}){1,3}$`)
-
-// Some servers use a token as a key, so a key that looks like one is not shown.
-var looksLikeToken = regexp.MustCompile(`^.{41,}$|^(?:\D*\d){4}.*|^[^_]{28,}$`)
-
-func keyPaths(value gjson.Result, prefix string, depth int) []string {
-	var paths []string
-	value.ForEach(func(key, child gjson.Result) bool {
-		if value.Type != gjson.JSON {
-			return false
-		}
-		name := key.String()
-		if looksLikeToken.MatchString(name) {
-			name = "*"
-		}
-		var nested []string
-		if depth > 1 {
-			nested = keyPaths(child, prefix+name+".", depth-1)
-		}
-		if len(nested) == 0 {
-			nested = []string{prefix + name}
-		}
-		paths = append(paths, nested...)
-		return value.IsObject() && len(paths) < 40 // One item stands for a list.
-	})
-	return paths
-}

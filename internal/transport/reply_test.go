@@ -31,6 +31,7 @@ func TestUnexpectedRepliesAreNamedWithoutTheirValues(t *testing.T) {
 		"":                                  "an empty reply",
 		"<html>hunter2</html>":              "an HTML page",
 		`<?xml version="1"?><a>hunter2</a>`: "XML",
+		`<a x="hunter2"><b>hunter2</b></a>`: "its keys are a.b, a.x",
 		"hunter2 is wrong":                  "plain text",
 		`{"a":"hunter2`:                     "cut off or is not valid JSON",
 		`{"a":"hunter2","b":{"c":["hunter2"]},"hunter2-4711":1}`: "its keys are a, b.c.0, *",

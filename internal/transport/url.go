@@ -75,3 +75,26 @@ func Exposed(u *url.URL) bool {
 func withoutQuery(u *url.URL) string {
 	return u.Scheme + "://" + u.Host + u.EscapedPath()
 }
+
+// Downgrades reports whether going from one server to another gives up encryption.
+func Downgrades(from, to *url.URL) bool {
+	return (to.Scheme != "https" && to.Scheme != from.Scheme) || (Exposed(to) && !Exposed(from))
+}
+
+// ParseNamedURL reads an address that a server has named. A bare path is on that server.
+func ParseNamedURL(text string, namedBy *url.URL) (*url.URL, error) {
+	if strings.HasPrefix(text, "/") && !strings.HasPrefix(text, "//") {
+		text = namedBy.Scheme + "://" + namedBy.Host + text
+	}
+	u, err := ParseURL(text)
+	if err == nil && Downgrades(namedBy, u) {
+		return nil, errors.New("it would lead to an unencrypted http:// address")
+	}
+	return u, err
+}
+
+// EscapeForURL makes a value stand as text in a path or a query.
+func EscapeForURL(value string) string { return strings.ReplaceAll(url.QueryEscape(value), "+", "%20") }
+
+// ErrDotSegment is for a value in a path that no escaping keeps from moving up.
+var ErrDotSegment = errors.New(`a value in its path is "." or ".."`)

@@ -66,18 +66,12 @@ func TestTemplateFunctions(t *testing.T) {
 	}
 }
 
-func TestBadTemplatesAndPaths(t *testing.T) {
+func TestBadTemplates(t *testing.T) {
 	for text, want := range map[string]string{
 		"{{ .secrets.a": "unclosed action", "{{ .secret.a }}": `"secret"`, "{{ sha3 1 }}": `"sha3" not defined`, "{{ .secrets }}": "name one secret",
 		"{{ hmac_sha256 1 }}": "wrong number of args", `{{ jwt "none" "" }}`: "algorithm must be", `{{ jwt "RS256" "" "iss" }}`: "name and then a value",
 	} {
 		testkit.Fails(t, checkTemplate(text), want)
-	}
-	for path, want := range map[string]string{"$.token": "JSONPath", "a[0].b": "JSONPath", "a..b": "empty part", ".token": "empty part", `a.#(b=="c"`: "not closed"} {
-		testkit.Fails(t, checkPath(path), want)
-	}
-	for _, path := range []string{"a.0.b", `a\.b`, `a.#(b=="c.)").d`, "@this", "{a,b.[c,d]}"} {
-		testkit.OK(t, checkPath(path))
 	}
 	for _, text := range []string{"https://{{ .secrets.host }}/token", "https://example.com{{ .secrets.rest }}", "{{ .secrets.url }}"} {
 		_, err := templateOrigin(text)

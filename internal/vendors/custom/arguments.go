@@ -5,13 +5,14 @@ import (
 	"net/http"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
 var (
 	verbatim     settings.Cleaner = func(text string) (string, error) { return text, nil }
 	templateText                  = settings.Checked(verbatim, checkTemplate)
-	replyPath                     = settings.Checked(settings.Trimmed, checkPath)
+	replyPath                     = settings.Checked(settings.Trimmed, transport.CheckPath)
 	urlTemplate                   = settings.Checked(settings.Trimmed, func(text string) error {
 		_, err := templateOrigin(text)
 		return errors.Join(err, checkTemplate(text))

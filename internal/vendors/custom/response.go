@@ -2,11 +2,9 @@ package custom
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -29,30 +27,6 @@ type ResponsePaths struct {
 	Values       map[string]string `json:"values,omitempty"`
 	// TTL applies when the reply states no expiry.
 	TTL time.Duration `json:"ttl,omitempty"`
-}
-
-var (
-	quotedOrEscaped = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|\\.`)
-	innerBrackets   = regexp.MustCompile(`\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}`)
-	bracketIndex    = regexp.MustCompile(`\w\[`)
-)
-
-// checkPath catches what gjson would take silently and then never find.
-func checkPath(path string) error {
-	bare := quotedOrEscaped.ReplaceAllString(path, "x")
-	if strings.HasPrefix(bare, "$.") || bracketIndex.MatchString(bare) {
-		return errors.New("it is JSONPath; write a gjson path such as data.items.0.token")
-	}
-	for innerBrackets.MatchString(bare) {
-		bare = innerBrackets.ReplaceAllString(bare, "x")
-	}
-	if strings.ContainsAny(bare, `()[]{}"\`) {
-		return errors.New("a bracket, quote or escape in it is not closed")
-	}
-	if slices.Contains(strings.Split(bare, "."), "") || strings.TrimSpace(path) != path {
-		return errors.New("it has an empty part or stray space; write a gjson path such as data.token")
-	}
-	return nil
 }
 
 // failure returns nil for a reply that counts as a success. Unless strict, a success path that the

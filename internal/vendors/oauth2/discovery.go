@@ -83,7 +83,7 @@ func (o *Adapter) readMetadata(reply transport.Reply, issuer *url.URL) error {
 	}
 	for _, address := range []string{found.token, found.revocation} {
 		u, err := url.Parse(address)
-		if address != "" && (err != nil || u.Host == "" || (u.Scheme != "https" && u.Scheme != issuer.Scheme) || (transport.Exposed(u) && !transport.Exposed(issuer))) {
+		if address != "" && (err != nil || u.Host == "" || transport.Downgrades(issuer, u)) {
 			return &token.Error{Cause: "The metadata names an endpoint that is not a secure URL", Detail: address}
 		}
 	}

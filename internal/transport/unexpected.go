@@ -1,0 +1,103 @@
+package transport
+
+import (
+	"net/http"
+	"regexp"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Unexpected describes a reply that lacks what was wanted, such as "a token". It shows the reply's
+// keys and none of its values, but for an error code in the style of OAuth 2.0.
+func (r Reply) Unexpected(wanted string) *token.Error {
+	if r.IsRedirect() {
+		return r.redirectFailure(wanted)
+	}
+	failure := &token.Error{Code: httpCode(r.Status), Next: checkEndpoint}
+	switch r.format {
+	case formatEmpty:
+		failure.Cause = "The server sent an empty reply instead of " + wanted
+	case formatHTML:
+		failure.Cause = "The server sent an HTML page instead of " + wanted
+	case formatBrokenXML:
+		failure.Cause = "The reply is cut off or is not valid XML, or declares a document type"
+	case formatText:
+		failure.Cause = "The server sent plain text instead of " + wanted
+	case formatBrokenJSON:
+		failure.Cause = "The reply is cut off or is not valid JSON"
+	case formatFields, formatXML:
+		failure.Cause = "The reply does not hold " + wanted
+		if keys := keyPaths(r.body, "", 3); len(keys) > 0 {
+			failure.Detail = "its keys are " + strings.Join(keys, ", ")
+		}
+		if code := r.Text("error"); errorCode.MatchString(code) {
+			failure.Code = code + ", " + failure.Code
+		}
+	}
+	switch {
+	case r.Status == http.StatusUnauthorized || r.Status == http.StatusForbidden:
+		failure.Kind, failure.Next = token.Rejected, "Access was refused. Check the credentials, and that this machine may call the API."
+	case r.Status == http.StatusProxyAuthRequired:
+		failure.Next = "The proxy wants a password. Check http.proxy_url."
+	case r.Status == http.StatusTooManyRequests:
+		failure.Next = "The server limits the rate of calls. Wait, or set reuse_across_runs to make fewer."
+	case r.Status >= http.StatusInternalServerError:
+		failure.Next = "The fault is on the server's side. Try again later."
+	}
+	return failure
+}
+
+var errorCode = regexp.MustCompile(`^[a-z]{2,15}(_[a-z]{2,15}){1,3}$`)
+
+// Some servers use a token as a key, so a key that looks like one is not shown.
+var looksLikeToken = regexp.MustCompile(`^.{41,}$|^(?:\D*\d){4}.*|^[^_]{28,}$`)
+
+func keyPaths(value gjson.Result, prefix string, depth int) []string {
+	var paths []string
+	value.ForEach(func(key, child gjson.Result) bool {
+		if value.Type != gjson.JSON {
+			return false
+		}
+		name := key.String()
+		if looksLikeToken.MatchString(name) {
+			name = "*"
+		}
+		var nested []string
+		if depth > 1 {
+			nested = keyPaths(child, prefix+name+".", depth-1)
+		}
+		if len(nested) == 0 {
+			nested = []string{prefix + name}
+		}
+		paths = append(paths, nested...)
+		return value.IsObject() && len(paths) < 40 // One item stands for a list.
+	})
+	return paths
+}
+
+// redirectFailure advises calling the target only when that is the same page at another address.
+// Otherwise it is likely a page for people, which must not be sent the credentials.
+func (r Reply) redirectFailure(wanted string) *token.Error {
+	failure := &token.Error{Cause: "The server redirects elsewhere", Code: httpCode(r.Status)}
+	target, err := r.URL.Parse(r.Header.Get("Location"))
+	if err != nil {
+		failure.Next = checkEndpoint
+		return failure
+	}
+	failure.Detail = withoutQuery(target)
+	isForPeople := r.Status == http.StatusFound || r.Status == http.StatusSeeOther
+	switch samePage := strings.TrimRight(target.Path, "/") == strings.TrimRight(r.URL.Path, "/") && target.RawQuery == r.URL.RawQuery; {
+	case !isForPeople || samePage:
+		failure.Next = "Nothing was sent there. If you trust that address, configure it directly."
+	case r.redirectCounts:
+		failure.Kind, failure.Cause = token.Rejected, "The server answered with a redirect that does not hold "+wanted
+		failure.Next = "Nothing was sent there. A login form often redirects after a wrong password, so check that first. " +
+			"If it redirects after a success, read the session from a cookie or header of the redirect itself."
+	default:
+		failure.Next = "Nothing was sent there. It may be a sign-in page for people. " + checkEndpoint
+	}
+	return failure
+}
