@@ -1,8 +1,6 @@
 package simulator
 
 import (
-	"crypto/rand"
-	"crypto/rsa"
 	"crypto/x509"
 	"encoding/pem"
 	"net/http"
@@ -17,37 +15,39 @@ const (
 	recipeSecret = `recipe secret+/&=%:é"{{`
 )
 
-type recipes struct {
-	*Server
-	githubKey *rsa.PrivateKey
-}
+const (
+	feishuLogin   = "POST /open-apis/auth/v3/tenant_access_token/internal"
+	wecomLogin    = "GET /cgi-bin/gettoken"
+	dingtalkLogin = "POST /v1.0/oauth2/accessToken"
+	githubLogin   = "POST /app/installations/" + recipeID + "/access_tokens"
+	githubLogout  = "DELETE /installation/token"
+)
+
+type recipes struct{ *Server }
 
 // Recipes starts one server for Feishu, WeCom, DingTalk and GitHub Apps, with their APIs under
-// /open-apis/, /cgi-bin/, /v1.0/ and /repos/. Its Arguments are the variables of the recipes.
+// /open-apis/, /cgi-bin/, /v1.0/ and /repos/. Its Arguments are the variables of examples/recipes, whose
+// blocks are written out and know a dead token only by HTTP 401.
 func Recipes(options Options) *Server {
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
-	if err != nil {
-		panic(err) // Only a size that is too small can fail.
-	}
-	s := recipes{start(options, 2*time.Hour, recipeSecret), key}
+	s := recipes{start(options, 2*time.Hour, recipeSecret)}
 	s.Arguments = map[string]string{
 		"api_url": s.URL, "app_id": recipeID, "installation_id": recipeID, "app_secret": recipeSecret,
-		"private_key": string(pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})),
+		"private_key": string(pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(rsaKey())})),
 	}
-	s.routes.HandleFunc("POST /open-apis/auth/v3/tenant_access_token/internal", s.feishu)
-	s.routes.HandleFunc("GET /cgi-bin/gettoken", s.wecom)
-	s.routes.HandleFunc("POST /v1.0/oauth2/accessToken", s.dingtalk)
-	s.routes.HandleFunc("POST /app/installations/"+recipeID+"/access_tokens", s.github)
-	s.routes.HandleFunc("DELETE /installation/token", s.githubRevoke)
+	s.routes.HandleFunc(feishuLogin, s.feishu)
+	s.routes.HandleFunc(wecomLogin, s.wecom)
+	s.routes.HandleFunc(dingtalkLogin, s.dingtalk)
+	s.routes.HandleFunc(githubLogin, s.github)
+	s.routes.HandleFunc(githubLogout, s.githubRevoke)
 	s.protectFor("/open-apis/", s.liveBearer)
 	s.protectFor("/repos/", s.liveBearer)
-	s.protectFor("/cgi-bin/", func(r *http.Request) *session { return s.live(r.URL.Query().Get("access_token")) })
-	s.protectFor("/v1.0/", func(r *http.Request) *session { return s.live(r.Header.Get("x-acs-dingtalk-access-token")) })
+	s.protectFor("/cgi-bin/", s.inQuery("access_token"))
+	s.protectFor("/v1.0/", s.inHeader("x-acs-dingtalk-access-token"))
 	return s.Server
 }
 
-func (s recipes) protectFor(api string, presented func(*http.Request) *session) {
-	s.protect(api, func(r *http.Request) bool { return presented(r) != nil && presented(r).owner == api }, unauthorized)
+func (s recipes) protectFor(api string, find presented) {
+	s.protect(api, func(r *http.Request) bool { return find(r) != nil && find(r).owner == api }, unauthorized)
 }
 
 func (s recipes) known(id, secret string) bool {
@@ -83,7 +83,7 @@ func (s recipes) github(w http.ResponseWriter, r *http.Request) {
 	s.stats.Logins++
 	var claims jwt.RegisteredClaims
 	_, err := jwt.ParseWithClaims(strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "), &claims,
-		func(*jwt.Token) (any, error) { return &s.githubKey.PublicKey, nil },
+		func(*jwt.Token) (any, error) { return rsaKey().Public(), nil },
 		jwt.WithValidMethods([]string{"RS256"}), jwt.WithIssuer(recipeID), jwt.WithIssuedAt(), jwt.WithExpirationRequired())
 	if err != nil || claims.IssuedAt == nil || time.Until(claims.ExpiresAt.Time) > 10*time.Minute {
 		answer(w, http.StatusUnauthorized, object{"message": "A JSON web token could not be decoded"})

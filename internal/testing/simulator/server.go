@@ -63,6 +63,8 @@ type Server struct {
 	*httptest.Server
 	// Arguments are those of a block that this server accepts.
 	Arguments map[string]string
+	// Product is set for the server of a recipe.
+	Product Product
 
 	options Options
 	routes  *http.ServeMux
@@ -137,11 +139,7 @@ func (s *Server) Stats() Stats {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	stats := s.stats
-	for access := range s.sessions {
-		if s.live(access) != nil {
-			stats.Live++
-		}
-	}
+	stats.Live = s.liveCount()
 	return stats
 }
 

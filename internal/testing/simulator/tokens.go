@@ -12,8 +12,10 @@ type session struct {
 	expires time.Time
 	// slot is the token whose place this one takes in the PBX's count of eight.
 	slot string
-	// owner is the client or API that the token belongs to, where a server has several.
-	owner string
+	// owner is the client or API that the token belongs to, where a server has several. For a
+	// product it is a second secret of the session, such as a CSRF token.
+	owner     string
+	refreshes int
 	// family is shared by all that descends from one sign-in at the OAuth 2.0 server.
 	family *family
 }
@@ -40,6 +42,15 @@ func (s *Server) live(access string) *session {
 		return found
 	}
 	return nil
+}
+
+func (s *Server) liveCount() (count int) {
+	for access := range s.sessions {
+		if s.live(access) != nil {
+			count++
+		}
+	}
+	return count
 }
 
 func (s *Server) liveBearer(r *http.Request) *session {

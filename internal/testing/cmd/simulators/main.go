@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"flag"
 	"fmt"
 	"log"
@@ -43,6 +44,13 @@ func run(options simulator.Options, envFile string) error {
 	for _, name := range slices.Sorted(maps.Keys(fleet["recipes"].Arguments)) {
 		variables = append(variables, "RECIPE_"+strings.ToUpper(name)+"="+fleet["recipes"].Arguments[name])
 	}
+	for _, name := range slices.Sorted(maps.Keys(simulator.Products)) {
+		server, prefix := simulator.Products[name](options), "RECIPE_"+strings.ToUpper(name)
+		vars, _ := json.Marshal(server.Product.Vars) // Strings always encode.
+		secrets, _ := json.Marshal(server.Product.Secrets)
+		fleet[name] = server
+		variables = append(variables, prefix+"_BASE_URL="+server.URL, prefix+"_VARS="+string(vars), prefix+"_SECRETS="+string(secrets))
+	}
 
 	var script strings.Builder
 	for _, variable := range variables {
@@ -54,7 +62,7 @@ func run(options simulator.Options, envFile string) error {
 	}
 	defer os.Remove(envFile)
 	for _, name := range slices.Sorted(maps.Keys(fleet)) {
-		fmt.Printf("%-10s %s\n", name, fleet[name].URL)
+		fmt.Printf("%-19s %s%s\n", name, fleet[name].URL, fleet[name].Product.API)
 	}
 	fmt.Printf("\nIn another shell, run:  . %s\nPress Ctrl-C to stop.\n", envFile)
 	<-interrupted.Done()

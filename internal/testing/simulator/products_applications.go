@@ -1,0 +1,108 @@
+package simulator
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+)
+
+// zabbix takes the session in a header or, before 6.4, in the body. It refuses it in the other place.
+func zabbix(before64 bool) func(Options) *Server {
+	return func(options Options) *Server {
+		s := startProduct(options, 24*time.Hour, Product{API: "/api_jsonrpc.php", IsRPC: true, HasLogout: true})
+		failure := func(data string) http.HandlerFunc {
+			return replyWith(http.StatusOK, object{"jsonrpc": "2.0", "id": 1, "error": object{"code": -32602, "message": "Invalid params.", "data": data}})
+		}
+		result := func(value any) http.HandlerFunc {
+			return replyWith(http.StatusOK, object{"jsonrpc": "2.0", "id": 1, "result": value})
+		}
+		dead := failure("Session terminated, re-login, please.")
+		s.routes.HandleFunc("POST /api_jsonrpc.php", func(w http.ResponseWriter, r *http.Request) {
+			body, held := readDocument(r), s.liveBearer(r)
+			if before64 {
+				held = s.live(body.text("auth"))
+			}
+			switch {
+			case body.text("jsonrpc") != "2.0" || (!before64 && body.text("auth") != ""):
+				failure("The request is not valid.")(w, r)
+			case body.text("method") == "user.login":
+				if s.stats.Logins++; isUser(body.text("params.username"), body.text("params.password")) {
+					result(s.issue("").access)(w, r)
+				} else {
+					failure("Incorrect user name or password or account is temporarily blocked.")(w, r)
+				}
+			case body.text("method") == "user.logout":
+				s.endSession(w, r, held, dead, result(true))
+			default:
+				s.countRPC(w, r, held, dead, result([]object{}))
+			}
+		})
+		return s
+	}
+}
+
+func tableau(byToken bool) func(Options) *Server {
+	return func(options Options) *Server {
+		product, accepts := Product{API: "/api/3.19/sites"}, byJSON("credentials.name", "credentials.password")
+		if byToken {
+			product.Vars, product.Secrets = map[string]string{"token_name": productUser}, map[string]string{"token_secret": productPassword}
+			accepts = byJSON("credentials.personalAccessTokenName", "credentials.personalAccessTokenSecret")
+		}
+		s := startProduct(options, 4*time.Hour, product)
+		find, refuse := s.inHeader("X-Tableau-Auth"), replyWith(http.StatusUnauthorized, object{"error": object{"code": "401001", "summary": "Signin Error", "detail": "Error signing in"}})
+		s.serveLogin("POST /api/3.19/auth/signin", func(r *http.Request) bool { return accepts(r) && r.Header.Get("Accept") == "application/json" }, refuse,
+			func(w http.ResponseWriter, issued *session) {
+				credentials := object{"token": issued.access, "site": object{"id": hexSum("site")[:32], "contentUrl": ""}}
+				if life := s.lifeSeconds(); byToken {
+					credentials["estimatedTimeToExpiration"] = fmt.Sprintf("%d:%02d:%02d", life/3600, life/60%60, life%60)
+				}
+				answer(w, http.StatusOK, object{"credentials": credentials})
+			})
+		s.serveLogout("POST /api/3.19/auth/signout", find, refuse, bare(http.StatusNoContent))
+		s.serveAPI(find, refuse)
+		return s
+	}
+}
+
+func jamf(options Options) *Server {
+	s := startProduct(options, 20*time.Minute, Product{API: "/api/v1/buildings"})
+	send := func(w http.ResponseWriter, issued *session) {
+		answer(w, http.StatusOK, object{"token": issued.access, "expires": issued.expires.UTC().Format("2006-01-02T15:04:05.000Z")})
+	}
+	s.serveLogin("POST /api/v1/auth/token", byBasic(productUser), unauthorized, send)
+	s.serveRefresh("POST /api/v1/auth/keep-alive", s.liveBearer, unauthorized, send)
+	s.serveLogout("POST /api/v1/auth/invalidate-token", s.liveBearer, unauthorized, bare(http.StatusNoContent))
+	s.serveAPI(s.liveBearer, unauthorized)
+	return s
+}
+
+// dockerRegistry states no expiry, which by the specification means 60 seconds.
+func dockerRegistry(options Options) *Server {
+	const service, scope = "registry.test", "repository:team/app:pull,push"
+	s := startProduct(options, time.Minute, Product{API: "/v2/team/app"})
+	s.Product.Vars = map[string]string{"username": productUser, "realm": s.URL + "/auth/token", "service": service, "scope": scope}
+	s.serveLogin("GET /auth/token", func(r *http.Request) bool {
+		return byBasic(productUser)(r) && r.FormValue("service") == service && r.FormValue("scope") == scope
+	}, replyWith(http.StatusUnauthorized, object{"details": "incorrect username or password"}), func(w http.ResponseWriter, issued *session) {
+		answer(w, http.StatusOK, object{"access_token": issued.access})
+	})
+	s.serveAPI(s.liveBearer, unauthorized)
+	return s
+}
+
+func nodeRED(options Options) *Server {
+	s := startProduct(options, 7*24*time.Hour, Product{API: "/flow"})
+	s.serveLogin("POST /auth/token", func(r *http.Request) bool {
+		return r.PostFormValue("client_id") == "node-red-admin" && r.PostFormValue("grant_type") == "password" && r.PostFormValue("scope") == "*" && byForm("username", "password")(r)
+	}, replyWith(http.StatusForbidden, object{"error": "invalid_grant", "error_description": "Invalid resource owner credentials"}), func(w http.ResponseWriter, issued *session) {
+		answer(w, http.StatusOK, object{"access_token": issued.access, "expires_in": s.lifeSeconds(), "token_type": "Bearer"})
+	})
+	s.serveLogout("POST /auth/revoke", func(r *http.Request) *session {
+		if s.liveBearer(r) == nil {
+			return nil
+		}
+		return s.live(r.PostFormValue("token"))
+	}, unauthorized, bare(http.StatusOK))
+	s.serveAPI(s.liveBearer, unauthorized)
+	return s
+}

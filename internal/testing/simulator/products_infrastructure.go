@@ -1,0 +1,136 @@
+package simulator
+
+import (
+	"net/http"
+	"strings"
+	"time"
+)
+
+func vCenter(options Options) *Server {
+	s := startProduct(options, 30*time.Minute, Product{API: "/api/vcenter"})
+	find, refuse := s.inHeader("vmware-api-session-id"), replyWith(http.StatusUnauthorized, object{"error_type": "UNAUTHENTICATED"})
+	s.serveLogin("POST /api/session", byBasic(productUser), refuse, func(w http.ResponseWriter, issued *session) { answer(w, http.StatusCreated, issued.access) })
+	s.serveLogout("DELETE /api/session", find, refuse, bare(http.StatusNoContent))
+	s.serveAPI(find, refuse)
+	return s
+}
+
+func cloudDirector(options Options) *Server {
+	s := startProduct(options, 30*time.Minute, Product{API: "/cloudapi/1.0.0/orgs", Vars: map[string]string{"username": productUser, "org": "System"}})
+	namesVersion := func(r *http.Request) bool { return strings.Contains(r.Header.Get("Accept"), ";version=") }
+	for route, org := range map[string]string{"POST /cloudapi/1.0.0/sessions": "tenant", "POST /cloudapi/1.0.0/sessions/provider": "System"} {
+		s.serveLogin(route, func(r *http.Request) bool { return namesVersion(r) && byBasic(productUser+"@"+org)(r) }, unauthorized, func(w http.ResponseWriter, issued *session) {
+			w.Header().Set("X-Vmware-Vcloud-Access-Token", issued.access)
+			answer(w, http.StatusOK, object{"org": object{"name": org}})
+		})
+	}
+	s.serveLogout("DELETE /cloudapi/1.0.0/sessions/current", func(r *http.Request) *session {
+		if !namesVersion(r) {
+			return nil
+		}
+		return s.liveBearer(r)
+	}, unauthorized, bare(http.StatusNoContent))
+	s.serveAPI(s.liveBearer, unauthorized)
+	return s
+}
+
+func proxmox(options Options) *Server {
+	s := startProduct(options, 2*time.Hour, Product{API: "/api2/json/nodes", Vars: map[string]string{"username": productUser + "@pve"}})
+	refuse := replyWith(http.StatusUnauthorized, object{"data": nil})
+	s.serveLogin("POST /api2/json/access/ticket", func(r *http.Request) bool {
+		return r.PostFormValue("username") == productUser+"@pve" && r.PostFormValue("password") == productPassword
+	}, refuse, func(w http.ResponseWriter, issued *session) {
+		answer(w, http.StatusOK, object{"data": object{"ticket": issued.access, "CSRFPreventionToken": issued.owner}})
+	})
+	s.serveAPI(func(r *http.Request) *session {
+		if r.Method == http.MethodGet {
+			return s.inCookie("PVEAuthCookie")(r)
+		}
+		return withCSRF(s.inCookie("PVEAuthCookie"), "CSRFPreventionToken")(r)
+	}, refuse)
+	return s
+}
+
+func redfish(options Options) *Server {
+	const sessions = "/redfish/v1/SessionService/Sessions"
+	s := startProduct(options, 30*time.Minute, Product{API: "/redfish/v1/Systems"})
+	find, refuse := s.inHeader("X-Auth-Token"), replyWith(http.StatusUnauthorized, object{"error": object{"message": "There is no valid session."}})
+	id := func(held *session) string { return hexSum(held.access)[:12] }
+	s.serveLogin("POST "+sessions, func(r *http.Request) bool { return byJSON("UserName", "Password")(r) && s.liveCount() < 8 }, refuse, func(w http.ResponseWriter, issued *session) {
+		w.Header().Set("X-Auth-Token", issued.access)
+		w.Header().Set("Location", sessions+"/"+id(issued))
+		answer(w, http.StatusCreated, object{"Id": id(issued)})
+	})
+	s.serveLogout("DELETE "+sessions+"/{id}", func(r *http.Request) *session {
+		if held := find(r); held != nil && id(held) == r.PathValue("id") {
+			return held
+		}
+		return nil
+	}, refuse, bare(http.StatusNoContent))
+	s.serveAPI(find, refuse)
+	return s
+}
+
+func keystone(options Options) *Server {
+	s := startProduct(options, time.Hour, Product{API: "/v3/projects", Vars: map[string]string{"username": productUser, "project": "demo"}})
+	find, refuse := s.inHeader("X-Auth-Token"), replyWith(http.StatusUnauthorized, object{"error": object{"code": 401, "message": "The request you have made requires authentication."}})
+	s.serveLogin("POST /v3/auth/tokens", func(r *http.Request) bool {
+		body, user := readDocument(r), "auth.identity.password.user."
+		return body.text("auth.identity.methods.0") == "password" && isUser(body.text(user+"name"), body.text(user+"password")) && body.text(user+"domain.name") == "Default" &&
+			body.text("auth.scope.project.name") == "demo" && body.text("auth.scope.project.domain.name") == "Default"
+	}, refuse, func(w http.ResponseWriter, issued *session) {
+		w.Header().Set("X-Subject-Token", issued.access)
+		answer(w, http.StatusCreated, object{"token": object{"expires_at": issued.expires.UTC().Format("2006-01-02T15:04:05.000000Z"), "project": object{"id": hexSum("demo")[:32]}}})
+	})
+	s.serveLogout("DELETE /v3/auth/tokens", func(r *http.Request) *session {
+		if find(r) == nil {
+			return nil
+		}
+		return s.inHeader("X-Subject-Token")(r)
+	}, refuse, bare(http.StatusNoContent))
+	s.serveAPI(find, refuse)
+	return s
+}
+
+func veeam(options Options) *Server {
+	s := startProduct(options, 15*time.Minute, Product{API: "/api/v1"})
+	namesVersion := func(r *http.Request) bool { return strings.Contains(r.Header.Get("x-api-version"), "-rev") }
+	find := func(r *http.Request) *session {
+		if !namesVersion(r) {
+			return nil
+		}
+		return s.liveBearer(r)
+	}
+	s.serveLogin("POST /api/oauth2/token", func(r *http.Request) bool {
+		return namesVersion(r) && r.PostFormValue("grant_type") == "password" && byForm("username", "password")(r)
+	}, unauthorized, func(w http.ResponseWriter, issued *session) {
+		answer(w, http.StatusOK, object{"access_token": issued.access, "token_type": "bearer", "refresh_token": issued.owner, "expires_in": s.lifeSeconds()})
+	})
+	s.serveLogout("POST /api/oauth2/logout", find, unauthorized, replyWith(http.StatusOK, object{}))
+	s.serveAPI(find, unauthorized)
+	return s
+}
+
+func synology(options Options) *Server {
+	s := startProduct(options, 7*24*time.Hour, Product{API: "/webapi/entry.cgi", IsRPC: true, HasLogout: true})
+	failure := func(code int) http.HandlerFunc {
+		return replyWith(http.StatusOK, object{"success": false, "error": object{"code": code}})
+	}
+	ok := replyWith(http.StatusOK, object{"success": true})
+	s.routes.HandleFunc("/webapi/entry.cgi", func(w http.ResponseWriter, r *http.Request) {
+		held, isAuth := s.live(r.FormValue("_sid")), r.FormValue("api") == "SYNO.API.Auth" && r.FormValue("version") != ""
+		switch {
+		case isAuth && r.FormValue("method") == "login":
+			if s.stats.Logins++; !isUser(r.FormValue("account"), r.FormValue("passwd")) {
+				failure(400)(w, r)
+				return
+			}
+			answer(w, http.StatusOK, object{"success": true, "data": object{"sid": s.issue("").access}})
+		case isAuth && r.FormValue("method") == "logout":
+			s.endSession(w, r, held, failure(119), ok)
+		default:
+			s.countRPC(w, r, held, failure(119), ok)
+		}
+	})
+	return s
+}

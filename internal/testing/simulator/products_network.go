@@ -1,0 +1,149 @@
+package simulator
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+)
+
+func nsx(options Options) *Server {
+	s := startProduct(options, 30*time.Minute, Product{API: "/policy/api/v1"})
+	find, forbidden := withCSRF(s.inCookie("JSESSIONID"), "X-XSRF-TOKEN"), replyWith(http.StatusForbidden, object{"error_code": 403, "error_message": "The credentials were incorrect."})
+	s.serveLogin("POST /api/session/create", byForm("j_username", "j_password"), forbidden, func(w http.ResponseWriter, issued *session) {
+		setCookie(w, "JSESSIONID", issued.access)
+		w.Header().Set("X-XSRF-TOKEN", issued.owner)
+	})
+	s.serveLogout("POST /api/session/destroy", find, forbidden, bare(http.StatusOK))
+	s.serveAPI(find, forbidden)
+	return s
+}
+
+func bigip(options Options) *Server {
+	s := startProduct(options, 20*time.Minute, Product{API: "/mgmt/tm"})
+	find := s.inHeader("X-F5-Auth-Token")
+	s.serveLogin("POST /mgmt/shared/authn/login", func(r *http.Request) bool {
+		body := readDocument(r)
+		return isUser(body.text("username"), body.text("password")) && body.text("loginProviderName") == "tmos" && s.liveCount() < 100
+	}, unauthorized, func(w http.ResponseWriter, issued *session) {
+		answer(w, http.StatusOK, object{"username": productUser, "token": object{"token": issued.access, "timeout": s.lifeSeconds()}})
+	})
+	s.serveLogout("DELETE /mgmt/shared/authz/tokens/{token}", func(r *http.Request) *session {
+		if find(r) == nil {
+			return nil
+		}
+		return s.live(r.PathValue("token"))
+	}, unauthorized, replyWith(http.StatusOK, object{}))
+	s.serveAPI(find, unauthorized)
+	return s
+}
+
+func panos(options Options) *Server {
+	s := startProduct(options, 365*24*time.Hour, Product{API: "/restapi/v11.0"})
+	refuse := func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(http.StatusForbidden)
+		_, _ = io.WriteString(w, `<response status = 'error' code = '403'><result><msg>Invalid Credential</msg></result></response>`)
+	}
+	s.serveLogin("POST /api/{$}", func(r *http.Request) bool { return r.FormValue("type") == "keygen" && byForm("user", "password")(r) }, refuse, func(w http.ResponseWriter, issued *session) {
+		s.sessions = map[string]*session{issued.access: issued} // A new key ends the user's other sessions.
+		fmt.Fprintf(w, `<response status = 'success'><result><key>%s</key></result></response>`, issued.access)
+	})
+	s.serveAPI(s.inHeader("X-PAN-KEY"), refuse)
+	return s
+}
+
+func fortiManager(options Options) *Server {
+	s := startProduct(options, 15*time.Minute, Product{API: "/jsonrpc", IsRPC: true, HasLogout: true})
+	result := func(code int, message string) object {
+		return object{"id": 1, "result": []object{{"status": object{"code": code, "message": message}}}}
+	}
+	ok, dead := replyWith(http.StatusOK, result(0, "OK")), replyWith(http.StatusOK, result(-11, "No permission for the resource"))
+	s.routes.HandleFunc("POST /jsonrpc", func(w http.ResponseWriter, r *http.Request) {
+		body := readDocument(r)
+		switch held := s.live(body.text("session")); body.text("method") + " " + strings.TrimPrefix(body.text("params.0.url"), "/") {
+		case "exec sys/login/user":
+			reply := result(-22, "Login fail")
+			if s.stats.Logins++; isUser(body.text("params.0.data.user"), body.text("params.0.data.passwd")) && s.liveCount() < 32 {
+				reply = result(0, "OK")
+				reply["session"] = s.issue("").access
+			}
+			answer(w, http.StatusOK, reply)
+		case "exec sys/logout":
+			s.endSession(w, r, held, dead, ok)
+		default:
+			s.countRPC(w, r, held, dead, ok)
+		}
+	})
+	return s
+}
+
+func checkPoint(byKey bool) func(Options) *Server {
+	return func(options Options) *Server {
+		product, accepts := Product{API: "/web_api"}, byJSON("user", "password")
+		if byKey {
+			product.Vars, product.Secrets = map[string]string{}, map[string]string{"api_key": productPassword}
+			accepts = func(r *http.Request) bool { return readDocument(r).text("api-key") == productPassword }
+		}
+		s := startProduct(options, 10*time.Minute, product)
+		find := s.inHeader("X-chkp-sid")
+		dead := replyWith(http.StatusBadRequest, object{"code": "generic_err_wrong_session_id", "message": "Wrong session id. Session may be expired."})
+		s.serveLogin("POST /web_api/login", accepts, replyWith(http.StatusBadRequest, object{"code": "err_login_failed", "message": "Authentication to server failed."}),
+			func(w http.ResponseWriter, issued *session) {
+				answer(w, http.StatusOK, object{"sid": issued.access, "session-timeout": s.lifeSeconds()})
+			})
+		s.serveLogout("POST /web_api/logout", func(r *http.Request) *session {
+			if _, isJSON := readJSON[object](r); !isJSON {
+				return nil
+			}
+			return find(r)
+		}, dead, replyWith(http.StatusOK, object{"message": "OK"}))
+		s.serveAPI(find, dead)
+		return s
+	}
+}
+
+func infoblox(options Options) *Server {
+	s := startProduct(options, 10*time.Minute, Product{API: "/wapi/v2.9"})
+	// The cookie has commas, so it must come back in its quotes.
+	const prefix = `ibapauth="ip=127.0.0.1,client=API,user=terraform,`
+	find := func(r *http.Request) *session {
+		_, rest, _ := strings.Cut(r.Header.Get("Cookie"), prefix)
+		access, _, _ := strings.Cut(rest, `"`)
+		return s.live(access)
+	}
+	s.serveLogin("GET /wapi/v2.9/userprofile", byBasic(productUser), bare(http.StatusUnauthorized), func(w http.ResponseWriter, issued *session) {
+		w.Header().Set("Set-Cookie", prefix+issued.access+`"; httponly; Path=/`)
+		answer(w, http.StatusOK, []object{{"name": productUser}})
+	})
+	s.serveLogout("POST /wapi/v2.9/logout", find, unauthorized, bare(http.StatusOK))
+	s.serveAPI(find, unauthorized)
+	return s
+}
+
+func unifi(options Options) *Server {
+	s := startProduct(options, 2*time.Hour, Product{API: "/proxy/network/api"})
+	find := withCSRF(s.inCookie("TOKEN"), "X-Csrf-Token")
+	s.serveLogin("POST /api/auth/login", byJSON("username", "password"), replyWith(http.StatusForbidden, object{"message": "Invalid username or password"}), func(w http.ResponseWriter, issued *session) {
+		setCookie(w, "TOKEN", issued.access)
+		w.Header().Set("X-Csrf-Token", issued.owner)
+		answer(w, http.StatusOK, object{"username": productUser})
+	})
+	s.serveLogout("POST /api/auth/logout", find, unauthorized, bare(http.StatusOK))
+	s.serveAPI(find, unauthorized)
+	return s
+}
+
+func pihole(options Options) *Server {
+	s := startProduct(options, 5*time.Minute, Product{API: "/api/config", Vars: map[string]string{}})
+	find, refuse := s.inHeader("X-FTL-SID"), replyWith(http.StatusUnauthorized, object{"error": object{"key": "unauthorized", "message": "Unauthorized", "hint": nil}})
+	s.serveLogin("POST /api/auth", func(r *http.Request) bool {
+		return readDocument(r).text("password") == productPassword && s.liveCount() < 16
+	}, refuse,
+		func(w http.ResponseWriter, issued *session) {
+			answer(w, http.StatusOK, object{"session": object{"valid": true, "sid": issued.access, "csrf": issued.owner, "validity": s.lifeSeconds()}})
+		})
+	s.serveLogout("DELETE /api/auth", find, refuse, bare(http.StatusNoContent))
+	s.serveAPI(find, refuse)
+	return s
+}
