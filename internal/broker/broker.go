@@ -98,6 +98,7 @@ func (b *Broker) Shutdown(ctx context.Context) error {
 	shares := slices.Collect(maps.Values(b.shares))
 	b.mu.Unlock()
 	return inParallel(shares, func(s *share) error {
+		s.storeCookies(ctx)
 		// What is in hand goes first, so that a slow exchange cannot use up the time.
 		early := s.revoke(ctx, s.takeQueued())
 		if s.exchanging.Acquire(ctx, 1) != nil {

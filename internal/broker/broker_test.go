@@ -51,7 +51,7 @@ func (v *vendor) call(name, detail string, age time.Duration) (token.Token, erro
 
 func (v *vendor) Fetch(context.Context) (token.Token, error) { return v.call("fetch", "", v.age) }
 func (v *vendor) Identity() token.Identity                   { return v.identity }
-func (*vendor) Carry(token.Token) token.Carriage             { return token.Carriage{} }
+func (*vendor) Carry(token.Token) (token.Carriage, error)    { return token.Carriage{}, nil }
 func (*vendor) HowToReauthorize() string                     { return "Get a new code." }
 
 func (v *vendor) CanRefresh(token.Token) bool { return !v.cannotRefresh }

@@ -38,6 +38,8 @@ type share struct {
 	// joined is closed by the next lease, to end a wait before revoking.
 	joined   chan struct{}
 	warnings []Warning
+	// cookiesChanged is set while the current token has newer cookies than the store.
+	cookiesChanged bool
 }
 
 func newShare(b *Broker, account Account, identity token.Identity, guard *credentialGuard) *share {

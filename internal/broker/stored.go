@@ -23,6 +23,7 @@ func (s *share) spendWindow() time.Duration { return 3 * s.account.Timeout }
 
 // throughStore starts over whenever another process gets in between a read and a write.
 func (r *renewal) throughStore(ctx context.Context) (token.Token, error) {
+	r.storeCookies(ctx)
 	waiting, cancel := context.WithTimeout(ctx, r.spendWindow()+r.account.Timeout+store.LockLease)
 	defer cancel()
 	for {

@@ -4,10 +4,13 @@ import (
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/rsa"
+	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"strings"
 
 	"github.com/golang-jwt/jwt/v5"
+	"github.com/tidwall/gjson"
 )
 
 // Algorithms are the JWT algorithms that sign with a private key.
@@ -61,4 +64,17 @@ func usualAlgorithm(key crypto.Signer) string {
 	default:
 		return "EdDSA"
 	}
+}
+
+// Claims reads the claims of a JWT without verifying it. Other text has none.
+func Claims(text string) gjson.Result {
+	parts := strings.Split(text, ".")
+	if len(parts) != 3 {
+		return gjson.Result{}
+	}
+	claims, err := base64.RawURLEncoding.DecodeString(strings.TrimRight(parts[1], "="))
+	if err != nil || !json.Valid(claims) {
+		return gjson.Result{}
+	}
+	return gjson.ParseBytes(claims)
 }

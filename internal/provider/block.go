@@ -12,6 +12,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-go/tftypes"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -26,8 +27,9 @@ type block struct {
 	client  *transport.Client
 	account broker.Account
 	terms   broker.Terms
-	// upstream is nil without a relay.
-	upstream *url.URL
+	// upstream is set if the terms are relayed.
+	upstream relay.Upstream
+	vendors.Connection
 	// padded names the secrets that begin or end with white space, which is kept.
 	padded []string
 }
@@ -47,36 +49,33 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 		return nil, err
 	}
 	b := &block{client: network.NewClient(s.Secrets()...), padded: s.PaddedSecrets()}
-	connected := v.Connect(s, b.client)
-	b.readTerms(s, connected.Upstream)
+	b.Connection = v.Connect(s, b.client)
+	b.readTerms(s)
 	if report(diagnostics, "", s.Problems); diagnostics.HasError() {
 		return nil, errReported
 	}
 
-	identity := connected.Adapter.Identity()
+	identity := b.Adapter.Identity()
 	stored := settings.ReuseAcrossRuns.Get(s) || inDataSource || identity.SingleUse()
 	retry := settings.RetryRejected.Get(s)
 	b.account = broker.Account{
-		Key:        token.Digest(identity.Credential(), identity.Shape, connected.Variant, fmt.Sprintf("%p %t %t %t", network, stored, retry, connected.Revoke && !stored)),
+		Key:        token.Digest(identity.Credential(), identity.Shape, b.Variant, fmt.Sprintf("%p %t %t %t", network, stored, retry, b.Revoke && !stored)),
 		SpareStore: p.spareStore, RetryRejected: retry,
-		Adapter: connected.Adapter, Revoke: connected.Revoke, Timeout: b.client.Options().Timeout,
+		Adapter: b.Adapter, Revoke: b.Revoke, Timeout: b.client.Options().Timeout,
 	}
-	warnOfArguments(s, append(connected.Endpoints, b.upstream), diagnostics)
+	warnOfArguments(s, append(b.Endpoints, b.upstream.Server()), diagnostics)
 	if stored {
 		b.account.Store, err = p.openStore(ctx, b.account.Timeout)
 	}
 	return b, err
 }
 
-func (b *block) readTerms(s *settings.Settings, defaultUpstream *url.URL) {
+func (b *block) readTerms(s *settings.Settings) {
 	if s.Has(settings.MinTTL) {
 		b.terms.MinTTL = new(settings.MinTTL.Get(s))
 	}
-	if b.terms.Relayed = s.Has(settings.Relay) && !s.InDataSource; !b.terms.Relayed {
-		return
-	}
-	if b.upstream = settings.Upstream.GetOr(s, defaultUpstream); b.upstream == nil {
-		settings.Upstream.Need(s)
+	if b.terms.Relayed = s.Has(settings.Relay) && !s.InDataSource; b.terms.Relayed {
+		b.upstream = b.RelayUpstream(s)
 	}
 }
 
@@ -85,6 +84,9 @@ func warnOfArguments(s *settings.Settings, endpoints []*url.URL, diagnostics *di
 	if allowed := settings.AllowPlainHTTP.Get(s); exposed >= 0 && !allowed {
 		diagnostics.AddWarning("Credentials travel unencrypted", "http://"+endpoints[exposed].Host+
 			" has no TLS, so anyone on the network can read what is sent. Use https://, or set http.allow_plain_http = true to accept this.")
+	}
+	for _, warning := range s.Warnings {
+		diagnostics.AddWarning(warning.Summary, warning.Detail)
 	}
 	if unused := s.Unused(); len(unused) > 0 {
 		diagnostics.AddWarning("Arguments without effect", "With its other arguments, this block does not use "+strings.Join(unused, ", ")+

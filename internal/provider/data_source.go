@@ -2,6 +2,7 @@ package provider
 
 import (
 	"context"
+	"slices"
 
 	"github.com/hashicorp/terraform-plugin-framework/datasource"
 	"github.com/hashicorp/terraform-plugin-framework/datasource/schema"
@@ -23,6 +24,13 @@ type dataSource struct {
 // fitForState keeps secrets out of a data source, all of whose arguments go to state.
 func fitForState(a *settings.Argument) bool { return !a.Secret && !a.EphemeralOnly }
 
+func (d dataSource) results() []result {
+	if d.vendor.HasSessions {
+		return append(slices.Clone(dataSourceResults), headersFile)
+	}
+	return dataSourceResults
+}
+
 func (d dataSource) Metadata(_ context.Context, request datasource.MetadataRequest, response *datasource.MetadataResponse) {
 	response.TypeName = request.ProviderTypeName + "_" + d.vendor.Name
 }
@@ -32,7 +40,7 @@ func (d dataSource) Schema(_ context.Context, _ datasource.SchemaRequest, respon
 		MarkdownDescription: "A token for " + d.vendor.API + ", in a private file, for CLIs that have no ephemeral resources.",
 		Attributes:          map[string]schema.Attribute{},
 	}
-	for name, attribute := range addResults(attributes(d.vendor.Root(), fitForState), dataSourceResults) {
+	for name, attribute := range addResults(attributes(d.vendor.Root(), fitForState), d.results()) {
 		response.Schema.Attributes[name] = attribute
 	}
 }
@@ -72,6 +80,16 @@ func (d dataSource) read(ctx context.Context, config tftypes.Value, response *da
 	if got.tokenFile, err = files.Write(ctx, b.account.Store.Name(token.Digest(identity.Entry(), identity.Shape)), lease.Token); err != nil {
 		return err
 	}
-	response.State.Raw, err = withResults(ctx, config, dataSourceResults, got)
+	if b.NeedsHeaders {
+		carriage, err := b.Adapter.Carry(lease.Token)
+		if err != nil {
+			return err
+		}
+		name := b.account.Store.Name(token.Digest(identity.Entry(), identity.Shape, b.CarryVariant))
+		if got.headersFile, err = files.WriteHeaders(ctx, name, lease.Token, carriage.Headers); err != nil {
+			return err
+		}
+	}
+	response.State.Raw, err = withResults(ctx, config, d.results(), got)
 	return err
 }

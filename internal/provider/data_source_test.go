@@ -1,6 +1,7 @@
 package provider
 
 import (
+	"cmp"
 	"os"
 	"slices"
 	"strings"
@@ -43,11 +44,11 @@ func TestNoDataSourceHasASecretOrAToken(t *testing.T) {
 			if attribute.Computed {
 				computed = append(computed, path)
 			}
-			if slices.Contains(secrets, path) || attribute.Sensitive != (path == "token_file") {
+			if slices.Contains(secrets, path) || attribute.Sensitive != strings.HasSuffix(path, "_file") {
 				t.Errorf("data.%s.%s would put a secret in state", name, path)
 			}
 		})
-		testkit.Equal(t, name+" results", strings.Join(computed, " "), "expires_at token_file token_type")
+		testkit.Equal(t, name+" results", strings.Join(computed, " "), cmp.Or(map[string]string{"authtoken_custom": "expires_at headers_file token_file token_type"}[name], "expires_at token_file token_type"))
 	}
 }
 

@@ -84,9 +84,11 @@ func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, respo
 	if opened.lease, err = e.provider.lease(ctx, b, &response.Diagnostics); err != nil {
 		return err
 	}
-	got := outcome{token: opened.lease.Token, carriage: b.account.Adapter.Carry(opened.lease.Token)}
-	if b.upstream != nil {
-		opened.relay, err = relay.Start(ctx, relay.Config{Upstream: b.upstream, Adapter: b.account.Adapter, Client: b.client, Tokens: opened.lease})
+	got := outcome{token: opened.lease.Token}
+	if got.carriage, err = b.Adapter.Carry(got.token); err == nil && b.terms.Relayed {
+		if _, err = b.upstream.For(got.token); err == nil {
+			opened.relay, err = relay.Start(ctx, relay.Config{Upstream: b.upstream, Adapter: b.Adapter, Client: b.client, Tokens: opened.lease})
+		}
 		if err == nil {
 			got.relayURL = opened.relay.URL()
 		}

@@ -12,10 +12,11 @@ import (
 
 // outcome is what a block's results are made from.
 type outcome struct {
-	token     token.Token
-	carriage  token.Carriage
-	relayURL  string
-	tokenFile string
+	token       token.Token
+	carriage    token.Carriage
+	relayURL    string
+	tokenFile   string
+	headersFile string
 }
 
 var (
@@ -65,6 +66,12 @@ var dataSourceResults = []result{
 		name: "token_file", secret: true, description: "Path of a private file that holds the bare token, the same from run to run. Read it with `file()` in a provider block.",
 		value: func(o outcome) attr.Value { return textOrNull(o.tokenFile) },
 	},
+}
+
+var headersFile = result{
+	name: "headers_file", secret: true,
+	description: "Path of a private JSON file with the headers that an API call must carry; null where the bare token is enough. Read it with `jsondecode(file(…))` in a provider block.",
+	value:       func(o outcome) attr.Value { return textOrNull(o.headersFile) },
 }
 
 func expiresIn(o outcome) attr.Value {

@@ -42,15 +42,11 @@ func hasDotDotSegment(path string) bool {
 	return false
 }
 
-// rewriteRequest points an admitted request at upstream, without the caller's own credentials.
+// rewriteRequest leaves an admitted request with the path below the secret one, and without the
+// caller's own credentials. The upstream is added with the token, on which it may depend.
 func (r *Relay) rewriteRequest(request *httputil.ProxyRequest) {
 	path, _ := r.admit(request.In)
-	rawPath := r.basePath + escapeStrays(path)
-	decoded, _ := url.PathUnescape(rawPath) // The server has parsed it already.
-	request.Out.URL = &url.URL{
-		Scheme: r.config.Upstream.Scheme, Host: r.config.Upstream.Host,
-		Path: decoded, RawPath: rawPath, RawQuery: request.In.URL.RawQuery, ForceQuery: request.In.URL.ForceQuery,
-	}
+	request.Out.URL = &url.URL{RawPath: escapeStrays(path), RawQuery: request.In.URL.RawQuery, ForceQuery: request.In.URL.ForceQuery}
 	request.Out.Host = ""
 	request.Out.Header.Del("Authorization")
 	request.Out.Header.Del("Referer") // After a redirect it holds the secret path.

@@ -13,6 +13,8 @@ import (
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/custom"
 )
 
 func download(address string) int64 {
@@ -36,16 +38,25 @@ func burst(address string) time.Duration {
 	return time.Since(began)
 }
 
+func relayTo(b *testing.B, vendor, upstream string) string {
+	if vendor != "custom" {
+		return start(b, vendor, simulator.Options{}, upstream).URL()
+	}
+	return vendortest.NewRun(b).Open(custom.Vendor, `"base_url": "`+upstream+`", "secrets": {"key": "a key"}, "mint": {"token": "a token"}, "carry": {"headers": {
+		"X-Time": "{{ .unix }}", "X-Signature": "{{ concat .method .path .query .body .unix | hmac_sha256 .secrets.key | base64 }}"}}`).Relay.URL()
+}
+
 // BenchmarkThroughput alternates between the relay and a bare proxy that keeps as many connections,
-// so that both meet the same noise. vbot adds a header, pbx also reads replies, and enos also signs.
+// so that both meet the same noise. vbot adds a header, pbx also reads replies, enos also signs,
+// and custom renders an HMAC template for each request.
 func BenchmarkThroughput(b *testing.B) {
 	reply := `{"errcode":0,"data":"` + strings.Repeat("x", 1000) + `"}`
-	for _, vendor := range []string{"vbot", "pbx", "enos"} {
+	for _, vendor := range []string{"vbot", "pbx", "enos", "custom"} {
 		b.Run(vendor, func(b *testing.B) {
 			upstream := serve(b, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, reply) })
 			proxy := httputil.NewSingleHostReverseProxy(testkit.Must(url.Parse(upstream)))
 			proxy.Transport = caller.Clone()
-			bare, relayed := serve(b, proxy.ServeHTTP), start(b, vendor, simulator.Options{}, upstream).URL()
+			bare, relayed := serve(b, proxy.ServeHTTP), relayTo(b, vendor, upstream)
 			var bareTime, relayTime time.Duration
 			for b.Loop() {
 				bareTime += burst(bare)

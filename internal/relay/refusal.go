@@ -17,7 +17,7 @@ const maxRefusalBytes = 4 << 10
 func (r *Relay) readRefusal(response *http.Response) token.Refusal {
 	refusal := token.NotRefused
 	if reader, ok := r.config.Adapter.(token.RefusalReader); ok {
-		refusal = reader.ReadRefusal(response.StatusCode, peek(response))
+		refusal = reader.ReadRefusal(response, func() []byte { return peek(response) })
 	}
 	if refusal == token.NotRefused && response.StatusCode == http.StatusUnauthorized {
 		return token.TokenRefused
@@ -25,28 +25,37 @@ func (r *Relay) readRefusal(response *http.Response) token.Refusal {
 	return refusal
 }
 
-// peek reads no more of the body than its first JSON value, and puts that back.
+// peek returns the start of a body, unpacked, and puts it back. Of a stream it waits only for the
+// first JSON value or the first piece of text; markup is read up to the limit.
 func peek(response *http.Response) []byte {
-	if response.ContentLength > maxRefusalBytes || response.StatusCode == http.StatusSwitchingProtocols ||
-		strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream") {
+	if response.StatusCode == http.StatusSwitchingProtocols || strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream") {
 		return nil
 	}
 	var seen bytes.Buffer
 	rest := response.Body
-	first := firstJSONValue(io.TeeReader(io.LimitReader(rest, maxRefusalBytes), &seen))
 	response.Body = struct {
 		io.Reader
 		io.Closer
 	}{io.MultiReader(&seen, rest), rest}
-	return first
-}
-
-func firstJSONValue(body io.Reader) json.RawMessage {
-	unpacked, err := transport.Unpack(body)
+	unpacked, err := transport.Unpack(io.TeeReader(io.LimitReader(rest, maxRefusalBytes), &seen))
 	if err != nil {
 		return nil
 	}
-	var value json.RawMessage
-	_ = json.NewDecoder(io.LimitReader(transport.WithoutBOM(unpacked), maxRefusalBytes)).Decode(&value) // Not JSON, not a refusal.
-	return value
+	text := io.LimitReader(transport.WithoutBOM(unpacked), maxRefusalBytes)
+	start := make([]byte, 512)
+	n, _ := io.ReadAtLeast(text, start, 1) // A failure comes again when the body is passed on.
+	whole := io.MultiReader(bytes.NewReader(start[:n]), text)
+	switch first := bytes.TrimSpace(start[:n]); {
+	case len(first) == 0 || first[0] == '{' || first[0] == '[':
+		var value json.RawMessage
+		if response.ContentLength <= maxRefusalBytes {
+			_ = json.NewDecoder(whole).Decode(&value) // Not JSON, not a refusal.
+		}
+		return value
+	case first[0] == '<' || response.ContentLength >= 0:
+		all, _ := io.ReadAll(whole)
+		return all
+	default:
+		return start[:n]
+	}
 }

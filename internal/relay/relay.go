@@ -11,7 +11,6 @@ import (
 	"net"
 	"net/http"
 	"net/http/httputil"
-	"net/url"
 	"strings"
 	"sync"
 	"time"
@@ -29,11 +28,13 @@ type Tokens interface {
 	Live(ctx context.Context) (token.Token, error)
 	// Replace returns the successor of a token that upstream refused.
 	Replace(ctx context.Context, refused token.Token) (token.Token, error)
+	// UpdateCookies changes the cookies of t's session for all later calls.
+	UpdateCookies(t token.Token, change func([]token.Cookie) []token.Cookie)
 }
 
 // Config describes one relay.
 type Config struct {
-	Upstream *url.URL
+	Upstream Upstream
 	Adapter  token.Adapter
 	Client   *transport.Client
 	Tokens   Tokens
@@ -41,9 +42,7 @@ type Config struct {
 
 // Relay serves from Start to Close.
 type Relay struct {
-	config Config
-	// basePath is upstream's, escaped and without a trailing slash.
-	basePath   string
+	config     Config
 	address    string
 	secretPath string
 
@@ -70,8 +69,7 @@ func Start(ctx context.Context, config Config) (*Relay, error) {
 // New returns a relay that does not listen, for requests whose Host is address.
 func New(ctx context.Context, config Config, address string) *Relay {
 	r := &Relay{
-		config: config, basePath: strings.TrimRight(config.Upstream.EscapedPath(), "/"),
-		address: address, secretPath: "/" + rand.Text(), guard: stormGuard{lock: semaphore.NewWeighted(1)},
+		config: config, address: address, secretPath: "/" + rand.Text(), guard: stormGuard{lock: semaphore.NewWeighted(1)},
 	}
 	config.Client.Conceal(r.secretPath[1:])
 	r.running, r.cancel = context.WithCancel(context.WithoutCancel(ctx))

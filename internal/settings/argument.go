@@ -20,6 +20,8 @@ const (
 	KindMap
 	KindJSON
 	KindObject
+	// KindRecords is a list of objects that the CLI passes on unchecked.
+	KindRecords
 )
 
 // Argument describes one argument. Its schemas and its environment variable derive from it.
@@ -45,6 +47,8 @@ type Argument struct {
 	kind   Kind
 	fields []*Argument
 	parent *Argument
+	// readRecords checks the items of KindRecords.
+	readRecords func(items []any) (any, error)
 }
 
 // Declared is an argument, or a Handle on one.
@@ -93,6 +97,14 @@ type Handle[T any] struct {
 
 // Get returns the argument's value, or else its default, or else the zero value.
 func (h Handle[T]) Get(s *Settings) T { return h.convert(s.use(h.Argument)) }
+
+// In returns the value that one place gives, if it gives a usable one.
+func (h Handle[T]) In(place Place) (given T, ok bool) {
+	if found := place[h.Argument]; found.set() && found.invalid == nil {
+		return h.convert(found), true
+	}
+	return given, false
+}
 
 // GetOr is Get for an argument whose default depends on others.
 func (h Handle[T]) GetOr(s *Settings, fallback T) T {

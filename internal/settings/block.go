@@ -1,9 +1,6 @@
 package settings
 
-import (
-	"errors"
-	"strings"
-)
+import "github.com/authtoken/terraform-provider-authtoken/internal/relay"
 
 // The arguments that say how any block's token is kept and handed on.
 var (
@@ -14,16 +11,12 @@ var (
 	ReuseAcrossRuns = Bool(Argument{Name: "reuse_across_runs", Default: "false", Description: "Keep the token in the store for later runs. Always on for data sources and single-use grants."})
 	RetryRejected   = Bool(Argument{Name: "retry_rejected", Description: "Send a secret although the server has rejected it three times in a row. Set it for one run, once the account is in order."})
 
-	Upstream = URL(Argument{Name: "upstream", Clean: upstreamURL, Description: "The API's base URL. Default: `base_url`, where the block has one."})
-	Relay    = Object(Argument{Name: "relay", EphemeralOnly: true, Description: "Set to `{}` to get `relay_url`, a local proxy that adds a live token to each request."}, Upstream)
+	Upstream = Parsed(Argument{
+		Name:        "upstream",
+		Description: "The API's base URL, or a path below `base_url`. It may begin with, or have in its path, a value such as `{{ .values.instance_url }}`. Default: `base_url`, where the block has one.",
+	}, relay.ParseUpstream)
+	Relay = Object(Argument{Name: "relay", EphemeralOnly: true, Description: "Set to `{}` to get `relay_url`, a local proxy that adds a live token to each request."}, Upstream)
 )
 
 // OfEveryBlock are the arguments that each vendor has besides its own.
 var OfEveryBlock = []Declared{MinTTL, ReuseAcrossRuns, RetryRejected, HTTP, Relay}
-
-var upstreamURL = Checked(Address, func(text string) error {
-	if strings.Contains(text, "?") {
-		return errors.New("it must have no query")
-	}
-	return nil
-})

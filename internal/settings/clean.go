@@ -67,6 +67,14 @@ func Address(text string) (string, error) {
 	return u.String(), nil
 }
 
+// BaseAddress is Address for a URL that paths are added to.
+var BaseAddress = Checked(Address, func(text string) error {
+	if strings.Contains(text, "?") {
+		return errors.New("it must have no query")
+	}
+	return nil
+})
+
 func oneOf[Choice ~string](choices ...Choice) Cleaner {
 	return func(text string) (string, error) {
 		names := make([]string, len(choices))

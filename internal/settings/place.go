@@ -49,11 +49,41 @@ func (p Place) addFields(parent *Argument, object any) {
 			p[field] = value{text: present.text, unknown: given == Unknown{}}
 			p.addFields(field, given)
 		case holdsUnknown(given):
-			p[field] = value{unknown: true}
+			p[field] = value{unknown: true, table: knownNames(field, given)}
 		default:
 			p[field] = field.read(given)
 		}
 	}
+}
+
+// knownNames keeps the names of a map whose values are unknown, so that they can be checked early.
+func knownNames(field *Argument, given any) map[string]string {
+	object, isObject := given.(map[string]any)
+	if !isObject || field.kind != KindMap {
+		return nil
+	}
+	names := map[string]string{}
+	for name := range object {
+		names[name] = ""
+	}
+	return names
+}
+
+// Mentions reports whether p has an argument, even one that is empty or unknown.
+func (p Place) Mentions(argument Declared) bool {
+	_, ok := p[argument.declaration()]
+	return ok
+}
+
+// Without returns a copy of p that lacks these arguments and their fields.
+func (p Place) Without(arguments ...Declared) Place {
+	rest := maps.Clone(p)
+	for _, argument := range arguments {
+		maps.DeleteFunc(rest, func(field *Argument, _ value) bool {
+			return field == argument.declaration() || field.parent == argument.declaration()
+		})
+	}
+	return rest
 }
 
 func holdsUnknown(given any) bool {

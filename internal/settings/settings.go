@@ -13,6 +13,8 @@ type Settings struct {
 	// InDataSource leaves the block out of the places that a message names for a secret.
 	InDataSource bool
 	Problems     []Problem
+	// Warnings do not stop the block.
+	Warnings []Problem
 
 	root *Argument
 	// values has a key for every argument of root.
@@ -107,6 +109,11 @@ func (s *Settings) Fail(summary, detail string) {
 	s.Problems = append(s.Problems, Problem{Summary: summary, Detail: detail})
 }
 
+// Warn records what is probably a mistake.
+func (s *Settings) Warn(summary, detail string) {
+	s.Warnings = append(s.Warnings, Problem{Summary: summary, Detail: detail})
+}
+
 // Unknown lists the arguments whose values the CLI does not have yet.
 func (s *Settings) Unknown() []string {
 	return s.values.paths(func(_ *Argument, found value) bool { return found.unknown })
@@ -148,9 +155,6 @@ func (s *Settings) use(argument *Argument) value {
 
 // Has reports whether an argument is set, or has a default.
 func (s *Settings) Has(argument Declared) bool { return s.use(argument.declaration()).set() }
-
-// Texts returns all the text in an argument, whatever its kind.
-func (s *Settings) Texts(argument Declared) []string { return s.use(argument.declaration()).texts() }
 
 // NeedOne demands at least one of arguments.
 func (s *Settings) NeedOne(arguments ...Declared) {

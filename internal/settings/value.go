@@ -15,6 +15,8 @@ type value struct {
 	text  string
 	list  []string
 	table map[string]string
+	// records is a slice of the type that the argument's Handle has.
+	records any
 
 	unknown bool
 	invalid error
@@ -24,7 +26,7 @@ type value struct {
 
 // set is false for "", which stops the search of further places but chooses no alternative.
 func (v value) set() bool {
-	return v.text != "" || v.list != nil || v.table != nil || v.unknown || v.invalid != nil
+	return v.text != "" || v.list != nil || v.table != nil || v.records != nil || v.unknown || v.invalid != nil
 }
 
 func (v value) texts() []string {
@@ -34,7 +36,7 @@ func (v value) texts() []string {
 // read cleans a plain value. Text may stand for any kind, as it does in a variable.
 func (a *Argument) read(given any) value {
 	var read value
-	if text, isText := given.(string); isText && (a.kind == KindList || a.kind == KindMap || a.kind == KindJSON) {
+	if text, isText := given.(string); isText && (a.kind == KindList || a.kind == KindMap || a.kind == KindJSON || a.kind == KindRecords) {
 		if given, read.invalid = a.decode(text); read.invalid != nil {
 			return read
 		}
@@ -44,6 +46,12 @@ func (a *Argument) read(given any) value {
 		read.list, read.invalid = a.readList(given)
 	case KindMap:
 		read.table, read.invalid = a.readMap(given)
+	case KindRecords:
+		if items, isList := given.([]any); isList {
+			read.records, read.invalid = a.readRecords(items)
+		} else {
+			read.invalid = errors.New("it must be a list of objects")
+		}
 	case KindJSON:
 		encoded, err := json.Marshal(given)
 		read.text, read.invalid = string(encoded), errors.Join(err, a.checkStrings(given))

@@ -1,7 +1,9 @@
 package store
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"os"
 	"strings"
 	"time"
@@ -10,7 +12,8 @@ import (
 )
 
 const (
-	tokenSuffix = ".token"
+	tokenSuffix   = ".token"
+	headersSuffix = ".headers.json"
 	// undatedFileLife is how long the file of a token with no known expiry stays.
 	undatedFileLife = 24 * time.Hour
 	// longestFileLife keeps a far-off expiry within what a file's time can hold.
@@ -34,7 +37,16 @@ func OpenTokenFiles(ctx context.Context, directory string) (TokenFiles, error) {
 
 // Write puts t in the file of that name, atomically, and returns its path.
 func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (string, error) {
-	name += tokenSuffix
+	return f.write(ctx, name+tokenSuffix, t, []byte(t.Access))
+}
+
+// WriteHeaders is Write for the headers that carry t.
+func (f TokenFiles) WriteHeaders(ctx context.Context, name string, t token.Token, headers map[string]string) (string, error) {
+	content, _ := json.Marshal(headers) // Strings always encode.
+	return f.write(ctx, name+headersSuffix, t, content)
+}
+
+func (f TokenFiles) write(ctx context.Context, name string, t token.Token, content []byte) (string, error) {
 	life := min(time.Until(t.ExpiresAt), longestFileLife)
 	if t.Lifetime == 0 {
 		life = undatedFileLife
@@ -42,10 +54,10 @@ func (f TokenFiles) Write(ctx context.Context, name string, t token.Token) (stri
 	expiry := time.Now().Add(life)
 	return f.folder.file(name), f.whileLocked(ctx, func() error {
 		// Other runs may be reading it, and most writes would change nothing.
-		if held, _ := f.folder.Read(ctx, name); string(held) == t.Access && os.Chtimes(f.folder.file(name), time.Time{}, expiry) == nil {
+		if held, _ := f.folder.Read(ctx, name); bytes.Equal(held, content) && os.Chtimes(f.folder.file(name), time.Time{}, expiry) == nil {
 			return nil
 		}
-		return f.folder.replace(name, []byte(t.Access), expiry)
+		return f.folder.replace(name, content, expiry)
 	})
 }
 
@@ -67,8 +79,8 @@ func (f TokenFiles) removeExpired() error {
 	for _, file := range files {
 		// The user may have named a folder that holds other files too.
 		name, isDraft := strings.CutSuffix(file.Name(), ".draft")
-		stem, isToken := strings.CutSuffix(name, tokenSuffix)
-		if !isToken || !isEntryName(stem) {
+		stem, suffix, _ := strings.Cut(name, ".")
+		if suffix = "." + suffix; (suffix != tokenSuffix && suffix != headersSuffix) || !isEntryName(stem) {
 			continue
 		}
 		if info, err := file.Info(); err == nil && (isDraft || info.ModTime().Before(time.Now())) {

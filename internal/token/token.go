@@ -3,8 +3,7 @@
 package token
 
 import (
-	"context"
-	"net/http"
+	"strings"
 	"time"
 )
 
@@ -42,8 +41,35 @@ type Cookie struct {
 	Line  string `json:"line"`
 }
 
+// Value returns the cookie's value, without quotes.
+func (c Cookie) Value() string {
+	pair, _, _ := strings.Cut(c.Line, ";")
+	_, value, _ := strings.Cut(pair, "=")
+	return strings.Trim(value, `"`)
+}
+
+// ScopeKey is the key of Token.Extra that holds the granted scopes, separated by spaces.
+const ScopeKey = "scope"
+
 // Arrived reports whether a server has issued any part of a session.
 func (t Token) Arrived() bool { return t.Access != "" || t.Refresh != "" || len(t.Cookies) > 0 }
+
+// minSecretValue keeps a value such as "1" or "ok" from being masked wherever it occurs.
+const minSecretValue = 4
+
+// Secrets lists all of a session that must not be shown.
+func (t Token) Secrets() []string {
+	secrets := []string{t.Access, t.Refresh, t.ProofKey}
+	for _, cookie := range t.Cookies {
+		secrets = append(secrets, cookie.Value())
+	}
+	for name, value := range t.Extra {
+		if name != ScopeKey && len(value) >= minSecretValue {
+			secrets = append(secrets, value)
+		}
+	}
+	return secrets
+}
 
 // ExpireAt sets the expiry of a token that was issued at ObtainedAt.
 func (t *Token) ExpireAt(expiry time.Time) {
@@ -60,87 +86,4 @@ func (t Token) Expired() bool {
 // extend a token without changing it.
 func (t Token) Same(other Token) bool {
 	return t.Access == other.Access && t.ObtainedAt.Equal(other.ObtainedAt)
-}
-
-// Carriage is what an API call must carry to present a token.
-type Carriage struct {
-	Headers map[string]string
-	Query   map[string]string
-}
-
-// Adapter speaks one vendor's protocol for one account. It is safe for concurrent use, keeps no
-// token, and returns errors that hold no secret. When a token arrives and then proves unusable, a
-// call returns it beside the error, so that it can be given back.
-type Adapter interface {
-	// Fetch gets a token with the configured credential or single-use grant.
-	Fetch(ctx context.Context) (Token, error)
-	Carry(t Token) Carriage
-	Identity() Identity
-}
-
-// Refresher is an Adapter that can trade a token for its successor.
-type Refresher interface {
-	CanRefresh(t Token) bool
-	Refresh(ctx context.Context, t Token) (Token, error)
-}
-
-// Revoker is an Adapter that can give a token back. A token that is already dead is no error, or
-// a DeadGrant where the server would answer a malformed call the same way.
-type Revoker interface {
-	Revoke(ctx context.Context, t Token) error
-}
-
-// SlotLimited is a Revoker whose vendor caps the live tokens of an account.
-type SlotLimited interface {
-	Revoker
-	// HasFewSlots only marks the adapter.
-	HasFewSlots()
-}
-
-// LockoutLimited is an Adapter whose vendor blocks a caller after failed logins in a row.
-type LockoutLimited interface {
-	// Lockout returns the failure that blocks, and the sentence that warns of it one failure ahead.
-	Lockout() (failures int, warning string)
-}
-
-// ChainStarter is an Adapter that can start from a single-use grant.
-type ChainStarter interface {
-	// HowToReauthorize tells a person how to replace a grant that is dead.
-	HowToReauthorize() string
-	// Recipient says where the chain's grants go. It may ask the server, but sends no credential.
-	Recipient(ctx context.Context) (Recipient, error)
-}
-
-// Recipient is the endpoint and client that a chain of grants belongs to.
-type Recipient struct {
-	Endpoint string `json:"endpoint"`
-	Client   string `json:"client,omitempty"`
-	// OtherAccounts are what Identity.Account would be for other spellings of the same endpoint. Store
-	// format 1 kept a chain under its spelling and nothing else.
-	OtherAccounts []string `json:"-"`
-}
-
-// Signer is an Adapter whose API calls each need a signature.
-type Signer interface {
-	// SignsBody reports whether the signature covers the body of a request with these headers.
-	SignsBody(header http.Header) bool
-	Sign(request *http.Request, body []byte, t Token)
-}
-
-// Refusal is why an API turned a call down, as far as the relay can help.
-type Refusal int
-
-const (
-	// NotRefused also covers every failure that a new token or signature would not cure.
-	NotRefused Refusal = iota
-	// TokenRefused means that the token or session is dead.
-	TokenRefused
-	// SignatureRepeated means that another process signed the same call in the same millisecond.
-	SignatureRepeated
-)
-
-// RefusalReader is an Adapter whose API refuses a call in other ways than by HTTP 401.
-type RefusalReader interface {
-	// ReadRefusal gets the body only if that is short.
-	ReadRefusal(status int, body []byte) Refusal
 }

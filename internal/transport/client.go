@@ -79,7 +79,7 @@ func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
 
 // Explain turns an error of RoundTrip into one that a user may read.
 func (c *Client) Explain(err error) *token.Error {
-	return c.scrubbed(c.connectionFailure(err))
+	return c.Scrubbed(c.connectionFailure(err))
 }
 
 // Do runs call until it succeeds, fails for good or runs out of time. Its error is a *token.Error.
@@ -97,7 +97,7 @@ func (c *Client) Do(ctx context.Context, call Call) error {
 		if result.failure == nil {
 			return nil
 		}
-		failure := c.scrubbed(result.failure)
+		failure := c.Scrubbed(result.failure)
 		failure.MaybeSpent = call.Repeat == Never && result.sent
 		if previous != nil && !failure.MaybeSpent && !time.Now().Before(deadline) {
 			return previous // The last attempt had too little time to say anything new.
@@ -129,8 +129,8 @@ func (c *Client) Do(ctx context.Context, call Call) error {
 	return token.Interrupted()
 }
 
-// scrubbed returns a copy of failure whose foreign text is safe to print.
-func (c *Client) scrubbed(failure *token.Error) *token.Error {
+// Scrubbed returns a copy of failure whose foreign text is safe to print.
+func (c *Client) Scrubbed(failure *token.Error) *token.Error {
 	safe := *failure
 	safe.Code, safe.Detail = c.printable(failure.Code, 100), c.printable(failure.Detail, 600)
 	return &safe

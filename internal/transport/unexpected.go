@@ -78,6 +78,16 @@ func keyPaths(value gjson.Result, prefix string, depth int) []string {
 	return paths
 }
 
+// RedirectsToAnotherPage tells the answer to a form from word that the page itself has moved.
+func (r Reply) RedirectsToAnotherPage() bool {
+	target, err := r.URL.Parse(r.Header.Get("Location"))
+	if err != nil || !r.IsRedirect() || (r.Status != http.StatusFound && r.Status != http.StatusSeeOther) {
+		return false
+	}
+	samePage := strings.TrimRight(target.Path, "/") == strings.TrimRight(r.URL.Path, "/") && target.RawQuery == r.URL.RawQuery
+	return !samePage || (SameOrigin(target, r.URL) && target.Path == r.URL.Path)
+}
+
 // redirectFailure advises calling the target only when that is the same page at another address.
 // Otherwise it is likely a page for people, which must not be sent the credentials.
 func (r Reply) redirectFailure(wanted string) *token.Error {
@@ -88,9 +98,8 @@ func (r Reply) redirectFailure(wanted string) *token.Error {
 		return failure
 	}
 	failure.Detail = withoutQuery(target)
-	isForPeople := r.Status == http.StatusFound || r.Status == http.StatusSeeOther
-	switch samePage := strings.TrimRight(target.Path, "/") == strings.TrimRight(r.URL.Path, "/") && target.RawQuery == r.URL.RawQuery; {
-	case !isForPeople || samePage:
+	switch {
+	case !r.RedirectsToAnotherPage():
 		failure.Next = "Nothing was sent there. If you trust that address, configure it directly."
 	case r.redirectCounts:
 		failure.Kind, failure.Cause = token.Rejected, "The server answered with a redirect that does not hold "+wanted

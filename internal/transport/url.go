@@ -98,3 +98,20 @@ func EscapeForURL(value string) string { return strings.ReplaceAll(url.QueryEsca
 
 // ErrDotSegment is for a value in a path that no escaping keeps from moving up.
 var ErrDotSegment = errors.New(`a value in its path is "." or ".."`)
+
+// WithParameter replaces a parameter and keeps the order and spelling of the others.
+func WithParameter(rawQuery, name, value string) string {
+	others := WithoutPairs(rawQuery, func(found, _ string) bool { return found == name })
+	if others != "" {
+		others += "&"
+	}
+	return others + url.QueryEscape(name) + "=" + url.QueryEscape(value)
+}
+
+// WithoutPairs drops parameters, and keeps the order and spelling of the others.
+func WithoutPairs(rawQuery string, drop func(name, value string) bool) string {
+	return strings.Join(slices.DeleteFunc(strings.Split(rawQuery, "&"), func(pair string) bool {
+		name, value, _ := strings.Cut(pair, "=")
+		return drop(Unescape(name), Unescape(value))
+	}), "&")
+}

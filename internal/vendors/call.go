@@ -25,10 +25,15 @@ type (
 // RequestToken makes a call whose reply holds a token. One that came with a success status is returned
 // even beside an error, since the server counts it as issued.
 func RequestToken(ctx context.Context, client *transport.Client, repeat transport.Repeat, build Builder, parse Parser) (token.Token, error) {
+	return CallForToken(ctx, client, transport.Call{Build: build, Repeat: repeat}, parse)
+}
+
+// CallForToken is RequestToken for a call with more settings. It sets the call's Judge.
+func CallForToken(ctx context.Context, client *transport.Client, call transport.Call, parse Parser) (token.Token, error) {
 	var got token.Token
-	err := client.Do(ctx, transport.Call{Build: build, Repeat: repeat, Judge: func(reply transport.Reply) error {
+	call.Judge = func(reply transport.Reply) error {
 		t, err := parse(reply)
-		client.Conceal(t.Access, t.Refresh)
+		client.Conceal(t.Secrets()...)
 		if reply.OK() {
 			got = t
 		}
@@ -44,7 +49,8 @@ func RequestToken(ctx context.Context, client *transport.Client, repeat transpor
 			}
 		}
 		return nil
-	}})
+	}
+	err := client.Do(ctx, call)
 	return got, err
 }
 
@@ -133,6 +139,12 @@ const (
 	Bearer   = "Bearer"
 )
 
+// LabelledJSON reports whether a body's Content-Type is JSON of any kind, JSON-RPC included.
+func LabelledJSON(header http.Header) bool {
+	mediaType, _, _ := strings.Cut(strings.ToLower(header.Get("Content-Type")), ";")
+	return strings.HasSuffix(strings.TrimSuffix(strings.TrimSpace(mediaType), "-rpc"), "json")
+}
+
 // BasicPair encodes a user and password for Basic authentication.
 func BasicPair(user, password string) string {
 	return base64.StdEncoding.EncodeToString([]byte(user + ":" + password))
@@ -142,18 +154,18 @@ func BasicPair(user, password string) string {
 type InAuthorization struct{}
 
 // Carry implements token.Adapter.
-func (InAuthorization) Carry(t token.Token) token.Carriage {
-	return token.Carriage{Headers: map[string]string{"Authorization": t.Type + " " + t.Access}}
+func (InAuthorization) Carry(t token.Token) (token.Carriage, error) {
+	return token.Carriage{Headers: map[string]string{"Authorization": t.Type + " " + t.Access}}, nil
 }
 
 var lastMillis atomic.Int64
 
 // RisingMillis is the Unix time in milliseconds, but never the same twice: servers take a repeated
 // signature for a replay.
-func RisingMillis() int64 {
+func RisingMillis(now time.Time) int64 {
 	for {
 		last := lastMillis.Load()
-		if next := max(last+1, time.Now().UnixMilli()); lastMillis.CompareAndSwap(last, next) {
+		if next := max(last+1, now.UnixMilli()); lastMillis.CompareAndSwap(last, next) {
 			return next
 		}
 	}

@@ -2,6 +2,7 @@ package vendors
 
 import (
 	"testing"
+	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 )
@@ -9,7 +10,7 @@ import (
 func TestTimestampsNeverRepeat(t *testing.T) {
 	seen := map[int64]bool{}
 	for range 50 {
-		seen[RisingMillis()] = true
+		seen[RisingMillis(time.Now())] = true
 	}
 	testkit.Equal(t, "distinct timestamps", len(seen), 50)
 }

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
 
@@ -31,14 +33,21 @@ func ExpiryAfter(reply transport.Reply, path string) time.Time {
 	if !ok || seconds <= 0 {
 		return time.Time{}
 	}
-	if at, ok := unixTime(seconds); ok && at.Sub(reply.RequestedAt).Abs() < 366*24*time.Hour {
+	return ExpiryIn(seconds, reply.RequestedAt)
+}
+
+// ExpiryIn is ExpiryAfter for seconds that have been read.
+func ExpiryIn(seconds float64, from time.Time) time.Time {
+	if at, ok := unixTime(seconds); ok && at.Sub(from).Abs() < 366*24*time.Hour {
 		return at
 	}
-	return reply.RequestedAt.Add(transport.Seconds(seconds))
+	return from.Add(transport.Seconds(seconds))
 }
 
 func unixTime(number float64) (time.Time, bool) {
 	switch {
+	case number >= 1e6*firstUnixTime && number < 1e3*lastUnixMillis:
+		return time.UnixMicro(int64(number)), true
 	case number < firstUnixTime || number >= lastUnixMillis:
 		return time.Time{}, false
 	case number < firstUnixMillis:
@@ -48,7 +57,7 @@ func unixTime(number float64) (time.Time, bool) {
 	}
 }
 
-// ParseInstant reads RFC 3339, an HTTP date, or Unix seconds or milliseconds. A time without an
+// ParseInstant reads RFC 3339, an HTTP date, or Unix seconds, milliseconds or microseconds. A time without an
 // offset is read in zone, and refused when zone is nil.
 func ParseInstant(text string, zone *time.Location) (time.Time, bool) {
 	text = strings.TrimSpace(text)
@@ -80,5 +89,14 @@ func representable(at time.Time) time.Time {
 		return time.Time{}
 	default:
 		return at
+	}
+}
+
+// ExpireWithJWT ends a token no later than its own exp claim, if it is a JWT. A claim that is past on
+// arrival says more about the clocks than about the token, and is ignored.
+func ExpireWithJWT(t *token.Token) {
+	expiry, ok := unixTime(keys.Claims(t.Access).Get("exp").Float())
+	if ok && expiry.After(t.ObtainedAt) && (t.ExpiresAt.IsZero() || expiry.Before(t.ExpiresAt)) {
+		t.ExpireAt(expiry)
 	}
 }

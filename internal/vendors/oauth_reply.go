@@ -10,12 +10,8 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
 
-// Keys of Token.Extra for replies in the style of RFC 6749.
-const (
-	OAuthIDToken = "id_token"
-	// OAuthScope holds the granted scopes, separated by spaces.
-	OAuthScope = "scope"
-)
+// OAuthIDToken is the key of an ID token in Token.Extra.
+const OAuthIDToken = "id_token"
 
 // OAuthReader reads the replies of RFC 6749 section 5, and what real servers make of them.
 type OAuthReader struct {
@@ -61,7 +57,7 @@ func (o OAuthReader) Parse(reply transport.Reply) (token.Token, error) {
 		for _, item := range scope.Array() { // A string is a list of one.
 			scopes = append(scopes, strings.FieldsFunc(item.String(), func(r rune) bool { return r == ' ' || r == ',' })...)
 		}
-		t.Extra[OAuthScope] = strings.Join(scopes, " ")
+		t.Extra[token.ScopeKey] = strings.Join(scopes, " ")
 	}
 	return t, nil
 }

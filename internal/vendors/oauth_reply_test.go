@@ -43,8 +43,8 @@ func TestOAuthFields(t *testing.T) {
 		`{"access_token":"abc","token_type":"N_A","error":"","scope":""}`: "abc|N_A|old||true",
 	} {
 		got := testkit.Must(vendors.OAuthReader{}.RefreshingWith("old").Parse(vendortest.Reply(200, body)))
-		testkit.Equal(t, body, fmt.Sprintf("%s|%s|%s|%s|%t", got.Access, got.Type, got.Refresh, got.Extra[vendors.OAuthScope], got.ExpiresAt.IsZero()), want)
-		testkit.Equal(t, "header", (&oauth2.Adapter{}).Carry(got).Headers["Authorization"], "Bearer "+got.Access)
+		testkit.Equal(t, body, fmt.Sprintf("%s|%s|%s|%s|%t", got.Access, got.Type, got.Refresh, got.Extra[token.ScopeKey], got.ExpiresAt.IsZero()), want)
+		testkit.Equal(t, "header", testkit.Must((&oauth2.Adapter{}).Carry(got)).Headers["Authorization"], "Bearer "+got.Access)
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -22,6 +23,10 @@ type Vendor struct {
 	Alternatives [][]settings.Declared
 	// Results are those that only this vendor's ephemeral resource has.
 	Results []Result
+	// HasSessions gives the data source the result headers_file.
+	HasSessions bool
+	// AddPlaces may add to the places that arguments come from, nearest first, or leave arguments out of them.
+	AddPlaces func([]settings.Place) []settings.Place
 	// Check finds the mistakes that span arguments. It runs at validate, on a block alone, too.
 	Check func(*settings.Settings)
 	// Connect builds the adapter. It makes no request.
@@ -38,6 +43,9 @@ func (v *Vendor) Root() *settings.Argument {
 
 // Resolve merges places, nearest first, and checks the result.
 func (v *Vendor) Resolve(places ...settings.Place) *settings.Settings {
+	if v.AddPlaces != nil {
+		places = v.AddPlaces(places)
+	}
 	s := settings.Resolve(v.Root(), places...)
 	if v.Check != nil {
 		v.Check(s)
@@ -53,8 +61,27 @@ type Connection struct {
 	// Upstream is the relay's default, if there is one.
 	Upstream *url.URL
 	Revoke   bool
-	// Variant sets apart blocks of one identity that refresh or revoke differently.
-	Variant string
+	// NeedsHeaders is set when the bare token is not enough for an API call.
+	NeedsHeaders bool
+	// Variant sets apart blocks of one identity that refresh or revoke differently, and CarryVariant those
+	// that share a token but need other headers.
+	Variant, CarryVariant string
+}
+
+// RelayUpstream reads relay.upstream, which the vendor's base URL may stand in for or complete.
+func (c Connection) RelayUpstream(s *settings.Settings) relay.Upstream {
+	switch {
+	case c.Upstream != nil && !s.Has(settings.Upstream):
+		return relay.FixedUpstream(c.Upstream)
+	case c.Upstream == nil && settings.Upstream.Get(s).IsPath():
+		s.Fail("Invalid relay.upstream", "relay.upstream is a path, and the block has no base_url for it to be below. Give the whole URL.")
+		return relay.Upstream{}
+	}
+	issuer := &url.URL{Scheme: "https"}
+	if i := slices.IndexFunc(c.Endpoints, func(endpoint *url.URL) bool { return endpoint.Host != "" }); i >= 0 {
+		issuer = c.Endpoints[i]
+	}
+	return settings.Upstream.Need(s).Below(c.Upstream, issuer)
 }
 
 // SingleHost is the connection of a vendor that has one base URL for tokens and API alike.

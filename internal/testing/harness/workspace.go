@@ -91,7 +91,7 @@ func (w *Workspace) Leaks(secrets []string) (leaking []string, searched int, err
 	var search func(files fs.FS, within string) error
 	search = func(files fs.FS, within string) error {
 		return fs.WalkDir(files, ".", func(name string, entry fs.DirEntry, err error) error {
-			if err != nil || !entry.Type().IsRegular() || strings.HasSuffix(name, ".token") {
+			if err != nil || !entry.Type().IsRegular() || strings.HasSuffix(name, ".token") || strings.HasSuffix(name, ".headers.json") {
 				return err
 			}
 			content, err := fs.ReadFile(files, name)

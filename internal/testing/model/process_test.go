@@ -83,7 +83,7 @@ func (p *process) open(b block) (*openBlock, error) {
 	}
 	opened := &openBlock{block: b, lease: lease}
 	if b.Relayed {
-		opened.relay = relay.New(context.Background(), relay.Config{Upstream: testkit.Must(url.Parse(host)), Adapter: adapter, Client: client, Tokens: lease}, "127.0.0.1:1")
+		opened.relay = relay.New(context.Background(), relay.Config{Upstream: testkit.Must(relay.ParseUpstream(host)), Adapter: adapter, Client: client, Tokens: lease}, "127.0.0.1:1")
 	}
 	p.world.mu.Lock()
 	defer p.world.mu.Unlock()

@@ -40,7 +40,7 @@ func Arguments(server *simulator.Server) map[string]any {
 // Accepts reports whether the simulator's API takes a token, carried as the adapter says.
 func Accepts(t *testing.T, server *simulator.Server, path string, adapter token.Adapter, held token.Token) bool {
 	t.Helper()
-	carriage, query := adapter.Carry(held), url.Values{}
+	carriage, query := testkit.Must(adapter.Carry(held)), url.Values{}
 	for name, value := range carriage.Query {
 		query.Set(name, value)
 	}

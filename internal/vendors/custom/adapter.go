@@ -1,81 +1,126 @@
 package custom
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
 	"net/http"
+	"slices"
 	"strings"
+	"time"
+	"unicode"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
-// Adapter speaks to any token API that templates and paths can describe.
+// Adapter speaks to any API whose login templates and paths can describe. A login yields a session:
+// a token, named values and cookies.
 type Adapter struct {
-	Client  *transport.Client
-	Secrets map[string]string
+	Client *transport.Client
+	inputs
+	// BaseURL has no trailing slash.
+	BaseURL string
+	// Recipe is the name of the recipe that the definition came from, if any.
+	Recipe string
 
+	Steps   []Step
 	Request RequestTemplate
-	// RefreshRequest and RevokeRequest are nil where the API has no such call.
+	// Mint stands in for all calls. RefreshRequest and RevokeRequest are nil where the API has no such call.
+	Mint                          *Mint
 	RefreshRequest, RevokeRequest *RequestTemplate
 
-	Response ResponsePaths
-	Carrier  Carrier
+	Response              ResponsePaths
+	Carrier               Carrier
+	RefusedWhen, BusyWhen vendors.Conditions
 }
 
-// Carrier says where API calls present the token. The zero value means Authorization: Bearer.
-type Carrier struct {
-	Header, Prefix string
-	Query          string
+// Step is a call that comes before the one for the token.
+type Step struct {
+	RequestTemplate
+	Reads ResponsePaths `json:"reads"`
 }
 
-// Identity implements token.Adapter.
+// Mint makes a token from a template.
+type Mint struct {
+	Token string        `json:"token"`
+	TTL   time.Duration `json:"ttl,omitempty"`
+}
+
+// digestOf is stable because the types' JSON tags are.
+func digestOf[T any](value T) string {
+	encoded, _ := json.Marshal(value) // Definitions hold only JSON values.
+	return string(encoded)
+}
+
+// Identity implements token.Adapter. A part that a block does not use adds nothing to a digest, so
+// that entries from before that part existed are still found.
 func (c Adapter) Identity() token.Identity {
-	// Both hold only JSON values, and their JSON tags keep the result stable.
-	request, _ := json.Marshal(c.Request)
-	response, _ := json.Marshal(c.Response)
+	account := []string{"custom", digestOf(c.Request)}
+	if c.BaseURL != "" || len(c.Vars)+len(c.Steps) > 0 || c.Mint != nil {
+		account = append(account, c.BaseURL, token.DigestMap(c.Vars), digestOf(c.Steps), digestOf(c.Mint))
+	}
+	shape := []string{digestOf(c.Response), c.Carrier.scheme()}
+	if c.Carrier.Cookies {
+		shape = append(shape, "cookies")
+	}
+	listing := vendors.Listing("custom", c.home().String(), c.Vars["username"])
+	listing.Label = c.Recipe
 	return token.Identity{
-		Account: token.Digest("custom", string(request)),
-		Secret:  token.Digest(token.DigestMap(c.Secrets), c.Client.Options().ClientCertPEM),
-		Shape:   token.Digest(string(response), c.scheme()),
-		Listing: vendors.Listing("custom", origin(c.Request.URL), ""),
+		Account: token.Digest(account...), Shape: token.Digest(shape...), Listing: listing,
+		Secret: token.Digest(token.DigestMap(c.Secrets), c.Client.Options().ClientCertPEM),
 	}
-}
-
-// Carry implements token.Adapter.
-func (c Adapter) Carry(t token.Token) token.Carriage {
-	switch {
-	case c.Carrier.Query != "":
-		return token.Carriage{Query: map[string]string{c.Carrier.Query: t.Access}}
-	case c.Carrier == Carrier{}:
-		return vendors.InAuthorization{}.Carry(t)
-	}
-	header, prefix := c.Carrier.Header, c.Carrier.Prefix
-	if header == "" || strings.EqualFold(header, "Authorization") {
-		header = "Authorization"
-	}
-	// A bare word is a scheme, and "Tokenabc" is never what was meant.
-	if schemeWord.MatchString(prefix) {
-		prefix += " "
-	}
-	return token.Carriage{Headers: map[string]string{header: prefix + t.Access}}
-}
-
-// scheme is the token's type, as far as the way it is carried tells.
-func (c Adapter) scheme() string {
-	if c.Carrier == (Carrier{}) {
-		return vendors.Bearer
-	}
-	if word := strings.TrimSpace(c.Carrier.Prefix); schemeWord.MatchString(word) {
-		return word
-	}
-	return ""
 }
 
 // Fetch implements token.Adapter.
-func (c Adapter) Fetch(ctx context.Context) (token.Token, error) {
-	return vendors.RequestToken(ctx, c.Client, transport.Freely, c.builder("request", c.Request, token.Token{}), c.parse)
+func (c Adapter) Fetch(ctx context.Context) (session token.Token, err error) {
+	if c.Mint != nil {
+		return c.mint()
+	}
+	// Where sessions must be ended, a login whose reply was cut off is not made again.
+	repeat := transport.Freely
+	if c.RevokeRequest != nil {
+		repeat = transport.UnlessServed
+	}
+	for i, step := range c.Steps {
+		name := fmt.Sprint("step ", i+1)
+		call := c.call(name, step.RequestTemplate, session, repeat)
+		call.Judge = func(reply transport.Reply) error {
+			next, err := step.Reads.readStep(reply)
+			if next = c.continued(session, next, reply); err == nil {
+				session = next
+			}
+			return c.unlessBusy(reply, err)
+		}
+		if err := c.Client.Do(ctx, call); err != nil {
+			return session, token.AsError(err).Advise("This was " + name + " of `steps`.")
+		}
+	}
+	t, err := c.requestToken(ctx, "request", c.Request, session, repeat)
+	if !t.Arrived() {
+		t = session
+	}
+	return t, err
+}
+
+func (c Adapter) mint() (token.Token, error) {
+	render := newRenderer(c.inputs, token.Token{}, c.Client.Conceal)
+	t := token.Token{Access: render.text("token", c.Mint.Token), Type: c.Carrier.scheme(), ObtainedAt: render.now.Round(0)}
+	if t.Access == "" || strings.ContainsFunc(t.Access, unicode.IsControl) {
+		render.fail("token", errors.New("it gives no text, or control characters"))
+	}
+	if err := render.failure("mint"); err != nil {
+		return token.Token{}, c.Client.Scrubbed(token.AsError(err))
+	}
+	if c.Client.Conceal(t.Access); c.Mint.TTL > 0 {
+		t.ExpireAt(t.ObtainedAt.Add(c.Mint.TTL))
+	}
+	vendors.ExpireWithJWT(&t)
+	return t, nil
 }
 
 // CanRefresh implements token.Refresher.
@@ -85,40 +130,74 @@ func (c Adapter) CanRefresh(t token.Token) bool {
 
 // Refresh implements token.Refresher.
 func (c Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
-	next, err := vendors.Refreshing(vendors.RequestToken(ctx, c.Client, transport.Never, c.builder("refresh", *c.RefreshRequest, t), c.parse))
-	if err == nil && next.Refresh == "" {
-		next.Refresh = t.Refresh
+	next, err := vendors.Refreshing(c.requestToken(ctx, "refresh", *c.RefreshRequest, t, transport.Never))
+	if err == nil {
+		next.Refresh = cmp.Or(next.Refresh, t.Refresh)
+	} else if next.Access == "" {
+		next = token.Token{} // What it holds is the old session's.
 	}
 	return next, err
+}
+
+func (c Adapter) requestToken(ctx context.Context, name string, request RequestTemplate, session token.Token, repeat transport.Repeat) (token.Token, error) {
+	return vendors.CallForToken(ctx, c.Client, c.call(name, request, session, repeat), func(reply transport.Reply) (token.Token, error) {
+		t, err := c.Response.read(reply)
+		t.Type = c.Carrier.scheme()
+		return c.continued(session, t, reply), c.unlessBusy(reply, err)
+	})
+}
+
+// continued gives next the cookies of its reply, and the values and cookies from before it.
+func (c Adapter) continued(session, next token.Token, reply transport.Reply) token.Token {
+	values := map[string]string{}
+	maps.Copy(values, session.Extra)
+	maps.Copy(values, next.Extra)
+	next.Extra, next.Cookies = values, transport.TakeCookies(session.Cookies, reply.URL, reply.Header)
+	c.Client.Conceal(next.Secrets()...)
+	return next
+}
+
+func (c Adapter) unlessBusy(reply transport.Reply, err error) error {
+	if err == nil || !c.BusyWhen.Match(reply) {
+		return err
+	}
+	busy := *token.AsError(err)
+	busy.Kind, busy.Cause, busy.Next = token.Transient, "The server is busy", "Try again later, or raise http.max_retries."
+	return &busy
 }
 
 // Revoke implements token.Revoker. Its reply need not look like a token reply, so only the
 // success paths that it has are checked.
 func (c Adapter) Revoke(ctx context.Context, t token.Token) error {
-	if c.RevokeRequest == nil {
+	// With an empty token, a call such as DELETE /tokens/TOKEN would mean something else.
+	if c.RevokeRequest == nil || (t.Access == "" && slices.Contains(c.RevokeRequest.references(), reference{root: "access_token"})) {
 		return nil
 	}
-	return c.Client.Do(ctx, transport.Call{Build: c.builder("revoke", *c.RevokeRequest, t), Judge: func(reply transport.Reply) error {
-		err := c.Response.failure(reply, "a confirmation", false)
-		if err != nil && reply.Status == http.StatusUnauthorized {
+	call := c.call("revoke", *c.RevokeRequest, t, transport.Freely)
+	call.Judge = func(reply transport.Reply) error {
+		switch isDead := reply.Status == http.StatusUnauthorized || c.RefusedWhen.Match(reply); {
+		case reply.IsRedirect() && !reply.RedirectsToAnotherPage():
+			return reply.Unexpected("a confirmation")
+		case isDead && c.Recipe != "":
+			return nil
+		case isDead && !reply.IsRedirect():
 			return &token.Error{
-				Kind: token.DeadGrant, Cause: "The server does not know the token that it was asked to revoke", Code: "HTTP 401",
+				Kind: token.DeadGrant, Cause: "The server does not know the token that it was asked to revoke", Code: fmt.Sprint("HTTP ", reply.Status),
 				Next: "If the session had ended by itself, all is well. Otherwise check that `revoke` carries the token as the API expects.",
 			}
+		default:
+			return c.unlessBusy(reply, c.Response.failure(reply, "a confirmation", false))
 		}
-		return err
-	}})
-}
-
-func (c Adapter) builder(argument string, request RequestTemplate, current token.Token) vendors.Builder {
-	c.Client.Conceal(current.Access, current.Refresh)
-	return func() (transport.Request, error) {
-		return request.build(argument, newRenderer(c.Secrets, current, c.Client.Conceal))
 	}
+	return c.Client.Do(ctx, call)
 }
 
-func (c Adapter) parse(reply transport.Reply) (token.Token, error) {
-	t, err := c.Response.read(reply)
-	t.Type = c.scheme()
-	return t, err
+func (c Adapter) call(name string, request RequestTemplate, session token.Token, repeat transport.Repeat) transport.Call {
+	c.Client.Conceal(session.Secrets()...)
+	return transport.Call{Repeat: repeat, ReadsRedirects: true, Build: func() (transport.Request, error) { return c.build(name, request, session) }}
+}
+
+// ReadRefusal implements token.RefusalReader.
+func (c Adapter) ReadRefusal(response *http.Response, start func() []byte) token.Refusal {
+	return c.RefusedWhen.ReadRefusal(response, start)
 }

@@ -15,20 +15,16 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
-	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
-
-func rendererOf(secret string) *renderer {
-	return newRenderer(map[string]string{"s": secret}, token.Token{Access: "current"}, func(...string) {})
-}
 
 func TestASecretStaysTextEverywhere(t *testing.T) {
 	const s = "{{ .secrets.s }}"
+	client := testkit.Client()
 	testkit.Check(t, func(t *rapid.T) {
-		secret := rapid.OneOf(rapid.String(), rapid.StringMatching(`(\{\{ \.nonce \}\}|["&=/?#%+\\ é\n])+`)).Draw(t, "secret")
+		secret := rapid.OneOf(rapid.String(), rapid.StringMatching(`(\{\{ \.nonce \}\}|["&=/?#%+\\ é\n])+`)).Filter(func(s string) bool { return s != "." && s != ".." }).Draw(t, "secret")
 		build := func(request RequestTemplate) transport.Request {
 			request.URL = "example.com/a/" + s + "/b?x={{ if true }}" + s + "{{ end }}&y={{ .secrets.s | urlquery }}"
-			return testkit.Must(request.build("request", rendererOf(secret)))
+			return testkit.Must(Adapter{Client: client, inputs: inputs{Secrets: map[string]string{"s": secret}}}.build("request", request, token.Token{}))
 		}
 		asJSON := build(RequestTemplate{Query: map[string]string{"z": s}, JSON: json.RawMessage(`{"a":[{"b":"` + s + `"}],"n":12345678901234567890}`)})
 		var document struct {
@@ -47,36 +43,6 @@ func TestASecretStaysTextEverywhere(t *testing.T) {
 			}
 		}
 	})
-}
-
-func TestTemplateFunctions(t *testing.T) {
-	// The hashes are the published test vectors of RFC 1321, FIPS 180 and RFC 4231.
-	for text, want := range map[string]string{
-		`{{ md5 "abc" }}`:                                                     "900150983cd24fb0d6963f7d28e17f72",
-		`{{ sha1 "abc" | upper }}`:                                            "A9993E364706816ABA3E25717850C26C9CD0D89D",
-		`{{ sha256 "abc" | base64 }}`:                                         "ungWv48Bz+pBQUDeXa4iI7ADYaOWF3qctBD/YfIAFa0=",
-		`{{ sha256 "abc" | base64url }}`:                                      "ungWv48Bz-pBQUDeXa4iI7ADYaOWF3qctBD_YfIAFa0",
-		`{{ concat 1 2 (add 1 2) | hex }}`:                                    "313233",
-		`{{ index .secrets "s" | lower }}`:                                    "jefe",
-		`{{ json .access_token }}`:                                            `"current"`,
-		`{{ "what do ya want for nothing?" | hmac_sha256 .secrets.s | hex }}`: "5bdcc146bf60754e6a042426089575c75a003f089d2739839dec58b964ec3843",
-	} {
-		testkit.OK(t, checkTemplate(text))
-		testkit.Equal(t, text, rendererOf("Jefe").text("body", text), want)
-	}
-}
-
-func TestBadTemplates(t *testing.T) {
-	for text, want := range map[string]string{
-		"{{ .secrets.a": "unclosed action", "{{ .secret.a }}": `"secret"`, "{{ sha3 1 }}": `"sha3" not defined`, "{{ .secrets }}": "name one secret",
-		"{{ hmac_sha256 1 }}": "wrong number of args", `{{ jwt "none" "" }}`: "algorithm must be", `{{ jwt "RS256" "" "iss" }}`: "name and then a value",
-	} {
-		testkit.Fails(t, checkTemplate(text), want)
-	}
-	for _, text := range []string{"https://{{ .secrets.host }}/token", "https://example.com{{ .secrets.rest }}", "{{ .secrets.url }}"} {
-		_, err := templateOrigin(text)
-		testkit.Fails(t, err, "must be written out")
-	}
 }
 
 func TestResponsePaths(t *testing.T) {
@@ -112,13 +78,17 @@ func TestResponsePaths(t *testing.T) {
 }
 
 func TestCarriers(t *testing.T) {
-	for carrier, want := range map[Carrier]string{
-		{}: `{"Authorization":"Bearer t"}`, {Header: "X-Key"}: `{"X-Key":"t"}`, {Prefix: "Token"}: `{"Authorization":"Token t"}`,
-		{Header: "authorization", Prefix: "Token "}: `{"Authorization":"Token t"}`, {Header: "Cookie", Prefix: "sid="}: `{"Cookie":"sid=t"}`, {Query: "k"}: "null",
+	for _, c := range []struct {
+		carrier Carrier
+		want    string
+	}{
+		{Carrier{}, `{"Authorization":"Bearer t;"}`}, {Carrier{Header: "X-Key"}, `{"X-Key":"t;"}`}, {Carrier{Prefix: "Token"}, `{"Authorization":"Token t;"}`},
+		{Carrier{Header: "authorization", Prefix: "Token "}, `{"Authorization":"Token t;"}`}, {Carrier{Header: "Cookie", Prefix: "sid="}, `{"Cookie":"sid=t%3B"}`},
+		{Carrier{Query: "k"}, "{}"}, {Carrier{Cookies: true}, "{}"},
 	} {
-		carriage := Adapter{Carrier: carrier}.Carry(token.Token{Access: "t", Type: vendors.Bearer})
-		testkit.Equal(t, "headers", string(testkit.Must(json.Marshal(carriage.Headers))), want)
-		testkit.Equal(t, "in the query", carriage.Query["k"] == "t", carrier.Query != "")
+		carriage := testkit.Must(Adapter{Carrier: c.carrier}.Carry(token.Token{Access: "t;"}))
+		testkit.Equal(t, "headers", string(testkit.Must(json.Marshal(carriage.Headers))), c.want)
+		testkit.Equal(t, "in the query", carriage.Query["k"] == "t;", c.carrier.Query != "")
 	}
 }
 
@@ -129,7 +99,7 @@ func TestCustomRefreshRevokeAndScrubbing(t *testing.T) {
 	}
 	secrets := map[string]string{"client": simulator.OAuth2ClientSecret, "password": simulator.OAuth2Password}
 	adapter := Adapter{
-		Client: testkit.Client(), Secrets: secrets,
+		Client: testkit.Client(), inputs: inputs{Secrets: secrets},
 		Request: *call("/token", map[string]string{
 			"grant_type": "password", "username": simulator.OAuth2Username, "password": "{{ .secrets.password }}", "x": "{{ sha256 .secrets.client | base64 | lower }}",
 		}),
@@ -159,3 +129,5 @@ func TestCustomRefreshRevokeAndScrubbing(t *testing.T) {
 func FuzzReply(f *testing.F) {
 	vendortest.Fuzz(f, ResponsePaths{Token: "access_token", ExpiresAt: "expires_at", Values: map[string]string{"all": "data"}}.read)
 }
+
+func encoded[T any](value T) string { return string(testkit.Must(json.Marshal(value))) }

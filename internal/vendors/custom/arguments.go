@@ -3,6 +3,8 @@ package custom
 import (
 	"errors"
 	"net/http"
+	"regexp"
+	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -10,25 +12,60 @@ import (
 )
 
 var (
-	verbatim     settings.Cleaner = func(text string) (string, error) { return text, nil }
-	templateText                  = settings.Checked(verbatim, checkTemplate)
-	replyPath                     = settings.Checked(settings.Trimmed, transport.CheckPath)
-	urlTemplate                   = settings.Checked(settings.Trimmed, func(text string) error {
-		_, err := templateOrigin(text)
-		return errors.Join(err, checkTemplate(text))
-	})
+	verbatim      settings.Cleaner = func(text string) (string, error) { return text, nil }
+	templateText                   = settings.Checked(verbatim, func(text string) error { return rehearse(text, false) })
+	carryTemplate                  = settings.Checked(verbatim, func(text string) error { return rehearse(text, true) })
+	urlTemplate                    = settings.Checked(settings.Trimmed, checkURLTemplate)
 )
 
+const maxLoginSteps = 8
+
 var (
+	recipe = settings.Parsed(settings.Argument{
+		Name: "recipe", Clean: settings.Checked(cleanRecipeName, func(name string) error { _, err := LoadRecipe(name); return err }),
+		Description: "Name of a built-in login, such as `proxmox`. An object that the block sets itself replaces the recipe's.",
+	}, LoadRecipe)
+	baseURL = settings.URL(settings.Argument{
+		Name: "base_url", Clean: settings.BaseAddress,
+		Description: "The server's address. A `url` that starts with `/` is below it, and it is the relay's default upstream.",
+	})
+	vars    = settings.Map(settings.Argument{Name: "vars", Clean: settings.Credential, Description: "Values that are not secret, which templates read as `{{ .vars.name }}`."})
 	secrets = settings.Map(settings.Argument{
 		Name: "secrets", Secret: true, Clean: settings.Credential,
 		Description: "Values that templates read as `{{ .secrets.name }}`. They are data, never templates, and are scrubbed from errors.",
 	})
-	loginCall     = declareCall("request", "The call that gets a token. Each string is a Go template.")
-	refreshCall   = declareCall("refresh", "The call that trades `.refresh_token` or `.access_token` for a new token. Its reply is read by `response`.")
-	revokeCall    = declareCall("revoke", "The call that revokes `.access_token`.")
 	revokeOnClose = vendors.RevokeOnClose("`true` when `revoke` is set")
 )
+
+// definition is all that describes a product's login, and so all that a recipe stands for.
+var definition = []settings.Declared{steps, loginCall, mint, refreshCall, revokeCall, response, carry, vendors.RefusedWhen, busyWhen}
+
+var (
+	loginCall   = declareCall("request", "The call that gets a token. Each string is a Go template.")
+	refreshCall = declareCall("refresh", "The call that trades `.refresh_token` or `.access_token` for a new token. Its reply is read by `response`.")
+	revokeCall  = declareCall("revoke", "The call that ends the session.")
+	busyWhen    = vendors.DeclareConditions("busy_when", "What marks a failed login that is worth another try.")
+
+	mintToken = settings.Text(settings.Argument{Name: "token", Clean: templateText, Description: "Template of the token; required."})
+	mintTTL   = settings.Duration(settings.Argument{Name: "ttl", Description: "The token's life. A JWT's own `exp` counts if it is earlier."}, time.Millisecond)
+	mint      = settings.Object(settings.Argument{Name: "mint", Whole: true, Description: "A token from a template, with no request."}, mintToken, mintTTL)
+)
+
+var steps = declareSteps()
+
+func declareSteps() settings.Handle[[]Step] {
+	call, reads := declareCallFields(), declareReads()
+	return settings.Records(settings.Argument{
+		Name: "steps", Alternatives: call.bodies(),
+		Description: "Up to 8 calls that come before `request`. Each has the arguments of `request`, and `values`, `success` and `error_message` as in `response`. " +
+			"Cookies and `.values` flow on to every later call.",
+	}, maxLoginSteps, func(s *settings.Settings) Step {
+		if !s.Has(call.url) {
+			s.Fail("", "url is needed")
+		}
+		return Step{RequestTemplate: call.template(s), Reads: reads.paths(s)}
+	}, append(call.fields(), reads.values, reads.success, reads.errorMessage)...)
+}
 
 // callArgument is an object that describes one HTTP call.
 type callArgument struct {
@@ -38,9 +75,9 @@ type callArgument struct {
 	json                 settings.Handle[[]byte]
 }
 
-func declareCall(name, description string) callArgument {
-	c := callArgument{
-		url: settings.Text(settings.Argument{Name: "url", Clean: urlTemplate, Description: "The URL; required. Templates may stand in its path and query, and their values are escaped."}),
+func declareCallFields() callArgument {
+	return callArgument{
+		url: settings.Text(settings.Argument{Name: "url", Clean: urlTemplate, Description: "The URL, or a path below `base_url`; required. It may begin with one value, such as `{{ .values.url }}`. Templates in its path and query are escaped."}),
 		method: settings.Choice(settings.Argument{Name: "method", Default: http.MethodPost, Description: "The HTTP method."},
 			http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodHead),
 		headers: settings.Map(settings.Argument{Name: "headers", Clean: templateText, CleanName: settings.HeaderName, Description: "Headers."}),
@@ -49,8 +86,19 @@ func declareCall(name, description string) callArgument {
 		form:    settings.Map(settings.Argument{Name: "form", Clean: templateText, Description: "A URL-encoded form body."}),
 		body:    settings.Text(settings.Argument{Name: "body", Clean: templateText, Description: "A body sent as rendered, with no encoding. Quote values with the `json` function."}),
 	}
-	c.Argument = settings.Object(settings.Argument{Name: name, Description: description, Whole: true, Alternatives: [][]settings.Declared{{c.json}, {c.form}, {c.body}}},
-		c.url, c.method, c.headers, c.query, c.json, c.form, c.body)
+}
+
+func (c callArgument) fields() []settings.Declared {
+	return []settings.Declared{c.url, c.method, c.headers, c.query, c.json, c.form, c.body}
+}
+
+func (c callArgument) bodies() [][]settings.Declared {
+	return [][]settings.Declared{{c.json}, {c.form}, {c.body}}
+}
+
+func declareCall(name, description string) callArgument {
+	c := declareCallFields()
+	c.Argument = settings.Object(settings.Argument{Name: name, Description: description, Whole: true, Alternatives: c.bodies()}, c.fields()...)
 	return c
 }
 
@@ -59,41 +107,90 @@ func (c callArgument) read(s *settings.Settings) *RequestTemplate {
 	if !s.Has(c) {
 		return nil
 	}
-	return &RequestTemplate{
+	return new(c.template(s))
+}
+
+func (c callArgument) template(s *settings.Settings) RequestTemplate {
+	return RequestTemplate{
 		URL: c.url.Get(s), Method: c.method.Get(s), Headers: c.headers.Get(s), Query: c.query.Get(s),
 		JSON: c.json.Get(s), Form: c.form.Get(s), Body: c.body.Get(s),
 	}
 }
 
+// readsArgument holds the fields that a step and `response` have in common.
+type readsArgument struct {
+	success, values settings.Handle[map[string]string]
+	errorMessage    settings.Handle[string]
+}
+
+func declareReads() readsArgument {
+	return readsArgument{
+		success:      settings.Map(settings.Argument{Name: "success", CleanName: vendors.ReplyPath, Description: "Paths, and the value that each has in a successful reply; `\"\"` for one that must be absent."}),
+		values:       settings.Map(settings.Argument{Name: "values", Clean: vendors.ReplyPath, Description: "Names and paths of more values of the session, which templates read as `{{ .values.name }}`."}),
+		errorMessage: declarePath("error_message", "Path of the text to show when the call fails."),
+	}
+}
+
+func (r readsArgument) paths(s *settings.Settings) ResponsePaths {
+	return ResponsePaths{Success: r.success.Get(s), Values: r.values.Get(s), ErrorMessage: r.errorMessage.Get(s)}
+}
+
 func declarePath(name, description string) settings.Handle[string] {
-	return settings.Text(settings.Argument{Name: name, Clean: replyPath, Description: description})
+	return settings.Text(settings.Argument{Name: name, Clean: vendors.ReplyPath, Description: description})
 }
 
 var (
 	tokenPath        = declarePath("token", "Path of the token; `@this` for a reply that is nothing else. Give this, `token_header` or `token_cookie`.")
 	tokenHeader      = settings.Text(settings.Argument{Name: "token_header", Clean: settings.HeaderName, Description: "Name of the header that holds the token."})
 	tokenCookie      = settings.Text(settings.Argument{Name: "token_cookie", Clean: settings.HeaderName, Description: "Name of the cookie that holds the token."})
-	expiresInPath    = declarePath("expires_in", "Path of the token's life in seconds.")
-	expiresAtPath    = declarePath("expires_at", "Path of its expiry: RFC 3339, an HTTP date, or Unix seconds or milliseconds.")
+	expiresInPath    = declarePath("expires_in", "Path of the token's life: a number, or `h:m:s`.")
+	expiresInUnit    = settings.Choice(settings.Argument{Name: "expires_in_unit", Description: "Unit of `expires_in`: `s`, `ms`, `us`, `m`, `h` or `d`. Default: `s`."}, "s", "ms", "us", "m", "h", "d")
+	expiresAtPath    = declarePath("expires_at", "Path of its expiry: RFC 3339, an HTTP date, or Unix seconds, milliseconds or microseconds.")
 	ttl              = settings.Duration(settings.Argument{Name: "ttl", Description: "The token's life, such as `1h`, where the reply states none."}, 1)
 	refreshTokenPath = declarePath("refresh_token", "Path of the refresh token.")
-	successPaths     = settings.Map(settings.Argument{Name: "success", CleanName: replyPath, Description: "Paths, and the value that each has in a successful reply."})
-	errorMessagePath = declarePath("error_message", "Path of the text to show when the call fails.")
-	valuePaths       = settings.Map(settings.Argument{Name: "values", Clean: replyPath, Description: "Names and paths of more values to return in `values`."})
+	responseReads    = declareReads()
 
 	response = settings.Object(settings.Argument{
-		Name: "response", Whole: true, Description: "Where the reply holds each value, as gjson paths.",
+		Name: "response", Whole: true, Description: "Where the reply holds each value. A path reads JSON, a form or XML, or is `@header:NAME`, `@cookie:NAME` or `@match:REGEXP`.",
 		Alternatives: [][]settings.Declared{{tokenPath}, {tokenHeader}, {tokenCookie}},
-	}, tokenPath, tokenHeader, tokenCookie, expiresInPath, expiresAtPath, ttl, refreshTokenPath, successPaths, errorMessagePath, valuePaths)
+	}, tokenPath, tokenHeader, tokenCookie, expiresInPath, expiresInUnit, expiresAtPath, ttl, refreshTokenPath, responseReads.success, responseReads.errorMessage, responseReads.values)
 )
+
+func readResponse(s *settings.Settings) ResponsePaths {
+	paths := responseReads.paths(s)
+	paths.Token, paths.TokenHeader, paths.TokenCookie = tokenPath.Get(s), tokenHeader.Get(s), tokenCookie.Get(s)
+	paths.ExpiresIn, paths.ExpiresInUnit, paths.ExpiresAt = expiresInPath.Get(s), expiresInUnit.Get(s), expiresAtPath.Get(s)
+	paths.TTL, paths.RefreshToken = ttl.Get(s), refreshTokenPath.Get(s)
+	return paths
+}
 
 var (
-	carryHeader = settings.Text(settings.Argument{Name: "header", Clean: settings.HeaderName, Description: "Name of the header."})
-	carryPrefix = settings.Text(settings.Argument{Name: "prefix", Clean: settings.HeaderValue, Description: "Text before the token in the header. A bare word, such as `Token`, gets a space after it."})
-	carryQuery  = vendors.Plain("query", "Name of the query parameter.")
+	carryHeader  = settings.Text(settings.Argument{Name: "header", Clean: settings.HeaderName, Description: "Name of the header."})
+	carryPrefix  = settings.Text(settings.Argument{Name: "prefix", Clean: settings.HeaderValue, Description: "Text before the token in the header. A bare word, such as `Token`, gets a space after it."})
+	carryQuery   = vendors.Plain("query", "Name of the query parameter.")
+	carryHeaders = settings.Map(settings.Argument{Name: "headers", Clean: carryTemplate, CleanName: settings.HeaderName, Description: "Headers, as templates."})
+	carryParams  = settings.Map(settings.Argument{Name: "params", Clean: carryTemplate, Description: "Query parameters, as templates."})
+	carryCookies = settings.Bool(settings.Argument{Name: "cookies", Description: "Send the session's cookies. The relay takes in those that upstream sets later, and keeps them from the consumer."})
+	carryJSON    = settings.Map(settings.Argument{Name: "json", Clean: carryTemplate, CleanName: settings.Checked(verbatim, checkBodyPath), Description: "Paths and templates that the relay sets in a JSON request body."})
 
 	carry = settings.Object(settings.Argument{
-		Name: "carry", Whole: true, Description: "How API calls present the token. Default: `Authorization: Bearer`.",
+		Name: "carry", Whole: true, Description: "How API calls present the session. Default: `Authorization: Bearer`, unless any field is set.",
 		Alternatives: [][]settings.Declared{{carryHeader, carryPrefix}, {carryQuery}},
-	}, carryHeader, carryPrefix, carryQuery)
+	}, carryHeader, carryPrefix, carryQuery, carryHeaders, carryParams, carryCookies, carryJSON)
 )
+
+func readCarrier(s *settings.Settings) Carrier {
+	return Carrier{
+		Header: carryHeader.Get(s), Prefix: carryPrefix.Get(s), Query: carryQuery.Get(s), Cookies: carryCookies.Get(s),
+		headers: compileFields(carryHeaders.Get(s), true), params: compileFields(carryParams.Get(s), false), json: compileFields(carryJSON.Get(s), false),
+	}
+}
+
+var bodyPath = regexp.MustCompile(`^(?:[^.\\#*?@|]|\\.)+(?:\.(?:[^.\\#*?@|]|\\.)+)*$`)
+
+func checkBodyPath(path string) error {
+	if !bodyPath.MatchString(path) {
+		return errors.New("the path must be plain names and numbers between dots, such as params.0.session")
+	}
+	return transport.CheckPath(path)
+}

@@ -6,20 +6,24 @@ import (
 	"crypto/sha1"
 	"crypto/sha256"
 	"crypto/sha512"
+	"crypto/x509"
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"hash"
-	"net/url"
+	"io"
 	"slices"
 	"strings"
 	"text/template"
+	"time"
 
 	"github.com/golang-jwt/jwt/v5"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
 
 // digest prints as hex, while hex, base64 and an HMAC's key take its bytes.
@@ -27,103 +31,177 @@ type digest []byte
 
 func (d digest) String() string { return hex.EncodeToString(d) }
 
+// MarshalText makes it hex in JSON too.
+func (d digest) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
+
 // escaped is text that is ready to stand in a URL.
 type escaped string
 
 // Template functions take `any` because a pipeline may hand them text, a number or a digest.
+func textOf(value any) string {
+	if text, ok := value.(string); ok {
+		return text
+	}
+	return fmt.Sprint(value)
+}
+
 func bytesOf(value any) []byte {
 	if sum, ok := value.(digest); ok {
 		return sum
 	}
-	return []byte(fmt.Sprint(value))
+	return []byte(textOf(value))
 }
 
-func escapeForURL(value any) escaped {
-	if ready, ok := value.(escaped); ok {
-		return ready
-	}
-	return escaped(strings.ReplaceAll(url.QueryEscape(fmt.Sprint(value)), "+", "%20"))
-}
-
-func (r *renderer) functions(inURL bool) template.FuncMap {
+func (e *execution) functions() template.FuncMap {
 	functions := template.FuncMap{
-		"hex":       func(value any) string { return hex.EncodeToString(bytesOf(value)) },
-		"base64":    func(value any) string { return base64.StdEncoding.EncodeToString(bytesOf(value)) },
-		"base64url": func(value any) string { return base64.RawURLEncoding.EncodeToString(bytesOf(value)) },
-		"upper":     func(value any) string { return strings.ToUpper(fmt.Sprint(value)) },
-		"lower":     func(value any) string { return strings.ToLower(fmt.Sprint(value)) },
-		// The built-in print puts a space between two operands that are not strings.
-		"concat": func(values ...any) string { return fmt.Sprintf(strings.Repeat("%v", len(values)), values...) },
-		"add":    func(a, b int64) int64 { return a + b },
+		"emit": e.emit, "step": e.step, "index": e.index, "printf": e.printf, "jwt": e.jwt, "fingerprint": e.fingerprint,
+		"add": func(a, b int64) int64 { return a + b },
+		"date": func(layout string, unix int64) (string, error) {
+			return e.bounded(time.Unix(unix, 0).UTC().Format(layout))
+		},
+		"hex_decode": func(text string) (string, error) { return e.decoded(hex.DecodeString(strings.TrimSpace(text))) },
+		"base64_decode": func(text string) (string, error) {
+			return e.decoded(base64.RawStdEncoding.DecodeString(toRawBase64.Replace(text)))
+		},
+		"from_json": e.fromJSON,
+		"list": func(values ...any) ([]any, error) {
+			if totalSize(values) > e.limit() {
+				return nil, errTooLarge
+			}
+			return append([]any{}, values...), nil
+		},
 		"json": func(value any) (string, error) {
-			if sum, ok := value.(digest); ok {
-				value = sum.String()
-			}
 			quoted, err := json.Marshal(value)
-			return string(quoted), err
+			if err != nil {
+				return "", err
+			}
+			return e.bounded(string(quoted))
 		},
-		"urlquery": escapeForURL,
-		"index":    r.secret,
-		"jwt":      r.jwt,
-		"emit": func(isSecret bool, value any) (string, error) {
-			if _, isMap := value.(map[string]string); isMap {
-				return "", errors.New("name one secret, as in .secrets.name")
+		"urlquery": func(value any) (escaped, error) {
+			if ready, ok := value.(escaped); ok {
+				return ready, nil
 			}
-			if isSecret {
-				r.conceal(fmt.Sprint(value))
-			}
-			if inURL {
-				value = escapeForURL(value)
-			}
-			return fmt.Sprint(value), nil
+			text, err := e.bounded(transport.EscapeForURL(textOf(value)))
+			return escaped(text), err
 		},
+	}
+	for name, convert := range converters {
+		functions[name] = func(value any) (string, error) { return e.bounded(convert(value)) }
+	}
+	// The built-in print puts a space between two operands that are not strings; concat does not.
+	for name, join := range map[string]func(...any) string{"concat": concat, "print": fmt.Sprint, "println": fmt.Sprintln, "html": template.HTMLEscaper, "js": template.JSEscaper} {
+		functions[name] = e.textFunction(join)
 	}
 	// MD5 and SHA-1 are here because vendors still demand them.
 	for name, algorithm := range map[string]func() hash.Hash{"md5": md5.New, "sha1": sha1.New, "sha256": sha256.New, "sha512": sha512.New} {
-		functions[name] = func(value any) digest { return r.sum(algorithm(), value) }
-		functions["hmac_"+name] = func(key, value any) digest { return r.sum(hmac.New(algorithm, bytesOf(key)), value) }
+		functions[name] = func(value any) digest { return e.sum(algorithm(), value) }
+		functions["hmac_"+name] = func(key, value any) digest { return e.sum(hmac.New(algorithm, bytesOf(key)), value) }
 	}
 	return functions
 }
 
-func (r *renderer) sum(state hash.Hash, value any) digest {
-	_, _ = fmt.Fprint(state, value) // A hash takes all it is given.
+var converters = map[string]func(any) string{
+	"hex":       func(value any) string { return hex.EncodeToString(bytesOf(value)) },
+	"base64":    func(value any) string { return base64.StdEncoding.EncodeToString(bytesOf(value)) },
+	"base64url": func(value any) string { return base64.RawURLEncoding.EncodeToString(bytesOf(value)) },
+	"upper":     func(value any) string { return strings.ToUpper(textOf(value)) },
+	"lower":     func(value any) string { return strings.ToLower(textOf(value)) },
+	"xml": func(value any) string {
+		var quoted strings.Builder
+		_ = xml.EscapeText(&quoted, []byte(textOf(value))) // A Builder takes all it is given.
+		return quoted.String()
+	},
+}
+
+func concat(values ...any) string {
+	var joined strings.Builder
+	for _, value := range values {
+		joined.WriteString(textOf(value))
+	}
+	return joined.String()
+}
+
+var toRawBase64 = strings.NewReplacer("-", "+", "_", "/", "=", "", " ", "")
+
+// decoded replaces the decoder's error, which would quote a part of a secret.
+func (e *execution) decoded(data []byte, err error) (string, error) {
+	if err != nil && !e.rehearsing {
+		return "", errors.New("the text is not in that encoding")
+	}
+	e.hide(string(data))
+	return string(data), nil
+}
+
+func (e *execution) fromJSON(text string) (jsonText, error) {
+	if !json.Valid([]byte(text)) && !e.rehearsing {
+		return "", errors.New("the text is not valid JSON")
+	}
+	return jsonText(text), nil
+}
+
+// jsonText stands in JSON as it is.
+type jsonText string
+
+func (j jsonText) MarshalJSON() ([]byte, error) {
+	if !json.Valid([]byte(j)) {
+		return []byte("null"), nil // Only a rehearsal has such text.
+	}
+	return []byte(j), nil
+}
+
+func (e *execution) sum(state hash.Hash, value any) digest {
+	_, _ = io.WriteString(state, textOf(value)) // A hash takes all it is given.
 	sum := digest(state.Sum(nil))
-	r.conceal(sum.String())
+	if e.conceal != nil {
+		e.conceal(sum.String())
+	}
 	return sum
 }
 
-// secret replaces the built-in index, which would give "" for a name that is missing.
-func (r *renderer) secret(secrets map[string]string, name string) (string, error) {
-	value, ok := secrets[name]
-	if !ok && !r.rehearsing {
-		return "", fmt.Errorf("there is no secret %q", name)
+// index replaces the built-in one, which would give "" for a name that is missing.
+func (e *execution) index(values map[string]string, name string) (string, error) {
+	value, ok := values[name]
+	if !ok && !e.rehearsing {
+		return "", fmt.Errorf("there is no secret or value %q", name)
 	}
 	return value, nil
 }
 
+// fingerprint is the SHA-256 of a private key's public half, in the form of X.509.
+func (e *execution) fingerprint(privateKey string) (digest, error) {
+	if e.rehearsing {
+		return digest{}, nil
+	}
+	key, err := keys.ParsePrivate(privateKey)
+	if err != nil {
+		return nil, fmt.Errorf("the key is unusable: %w", err)
+	}
+	public, err := x509.MarshalPKIXPublicKey(key.Public())
+	sum := sha256.Sum256(public)
+	return sum[:], err
+}
+
 // jwt signs claims given as names and values in turn. A name such as "header.kid" sets a header.
-func (r *renderer) jwt(algorithm, key string, namesAndValues ...any) (string, error) {
+func (e *execution) jwt(algorithm, key string, namesAndValues ...any) (string, error) {
 	header, claims := map[string]string{}, jwt.MapClaims{}
 	for pair := range slices.Chunk(namesAndValues, 2) {
 		name, ok := pair[0].(string)
 		if !ok || len(pair) != 2 {
 			return "", errors.New("claims must come as a quoted name and then a value")
 		}
-		if sum, isDigest := pair[1].(digest); isDigest {
-			pair[1] = sum.String()
-		}
 		if field, inHeader := strings.CutPrefix(name, "header."); inHeader {
-			header[field] = fmt.Sprint(pair[1])
+			header[field] = textOf(pair[1])
 		} else {
 			claims[name] = pair[1]
 		}
 	}
-	if r.rehearsing {
+	if e.rehearsing {
 		_, err := keys.SigningMethod(algorithm)
 		return "", err
 	}
 	signed, err := keys.SignJWT(algorithm, key, header, claims)
-	r.conceal(signed)
-	return signed, err
+	if e.hide(signed); err != nil {
+		return "", err
+	}
+	return e.bounded(signed)
 }

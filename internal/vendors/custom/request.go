@@ -3,12 +3,15 @@ package custom
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
+	"iter"
+	"maps"
 	"net/http"
 	"net/url"
 	"regexp"
 	"strings"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -26,29 +29,59 @@ type RequestTemplate struct {
 	Body    string            `json:"body,omitempty"`
 }
 
-var (
-	schemeWord = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9]*$`)
-	// A value under such a name is scrubbed even when it was not given through `secrets`.
-	secretName = regexp.MustCompile(`(?i)secret|passw|pwd|token$|key$|sign|auth|cookie|credential`)
-)
+// A value under such a name is scrubbed even when it was not given through `secrets`.
+var secretName = regexp.MustCompile(`(?i)secret|passw|pwd|token$|key$|sign|auth|cookie|credential`)
 
-// templateOrigin returns the server that a URL template calls. Templates may stand only in the
-// path and query, so that no value can choose who receives the secrets.
-func templateOrigin(text string) (*url.URL, error) {
-	literal, _, templated := strings.Cut(text, "{{")
-	u, err := transport.ParseURL(literal)
-	if templated && (err != nil || (u.Path == "" && !strings.Contains(literal, "?"))) {
-		return nil, errors.New("its scheme, host and port must be written out; templates may stand in the path and query")
-	}
-	if err != nil {
-		return nil, err
-	}
-	return &url.URL{Scheme: u.Scheme, Host: u.Host}, nil
+type requestPart struct {
+	name       string
+	references []reference
 }
 
-func (t RequestTemplate) build(argument string, render *renderer) (transport.Request, error) {
+// parts lists what each of the request's arguments reads.
+func (t RequestTemplate) parts() []requestPart {
+	inAll := func(texts iter.Seq[string]) (found []reference) {
+		for text := range texts {
+			found = append(found, references(text)...)
+		}
+		return found
+	}
+	return []requestPart{
+		{"url", references(t.URL)}, {"headers", inAll(maps.Values(t.Headers))}, {"query", inAll(maps.Values(t.Query))},
+		{"json", inAll(stringsIn(gjson.ParseBytes(t.JSON)))}, {"form", inAll(maps.Values(t.Form))}, {"body", references(t.Body)},
+	}
+}
+
+func (t RequestTemplate) references() (found []reference) {
+	for _, part := range t.parts() {
+		found = append(found, part.references...)
+	}
+	return found
+}
+
+func stringsIn(document gjson.Result) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		pending := []gjson.Result{document}
+		for i := 0; i < len(pending); i++ {
+			if value := pending[i]; value.Type == gjson.JSON {
+				value.ForEach(func(_, item gjson.Result) bool { pending = append(pending, item); return true })
+			} else if value.Type == gjson.String && !yield(value.Str) {
+				return
+			}
+		}
+	}
+}
+
+func headerPlacement(name string) placement {
+	if strings.EqualFold(name, "Cookie") {
+		return inCookie
+	}
+	return asText
+}
+
+func (c Adapter) build(argument string, t RequestTemplate, session token.Token) (transport.Request, error) {
+	render := newRenderer(c.inputs, session, c.Client.Conceal)
 	request := transport.Request{Method: cmp.Or(t.Method, http.MethodPost), Header: http.Header{}}
-	address := render.url("url", t.URL)
+	u := c.resolve(render, t.URL)
 	query := render.values("query", t.Query)
 	switch {
 	case t.JSON != nil:
@@ -63,15 +96,14 @@ func (t RequestTemplate) build(argument string, render *renderer) (transport.Req
 			request.Header.Set("Content-Type", vendors.JSONType)
 		}
 	}
-	for name, values := range render.values("headers", t.Headers) {
-		request.Header.Set(name, values[0])
+	for name, text := range t.Headers {
+		request.Header.Set(name, render.field("headers", name, text, headerPlacement(name)))
 	}
-	u, err := transport.ParseURL(address)
-	if render.err == nil && err != nil {
-		render.err = fmt.Errorf("url: %w", err)
+	if err := render.failure(argument); err != nil {
+		return request, err
 	}
-	if render.err != nil {
-		return request, &token.Error{Cause: "A template of " + argument + " failed", Detail: render.err.Error(), Next: "Correct the template, or the secret that it reads."}
+	if pairs := transport.CookieHeader(request.Header.Get("Cookie"), session.Cookies, &url.URL{Scheme: u.Scheme, Host: u.Host, Path: cmp.Or(u.Path, "/")}); pairs != "" {
+		request.Header.Set("Cookie", pairs)
 	}
 	u.RawQuery = strings.Trim(strings.ReplaceAll(u.RawQuery, " ", "%20")+"&"+query.Encode(), "&")
 	request.URL = u.String()
@@ -82,13 +114,13 @@ func (t RequestTemplate) build(argument string, render *renderer) (transport.Req
 func (r *renderer) values(argument string, templates map[string]string) url.Values {
 	values := url.Values{}
 	for name, text := range templates {
-		values.Set(name, r.field(argument, name, text))
+		values.Set(name, r.field(argument, name, text, asText))
 	}
 	return values
 }
 
-func (r *renderer) field(argument, name, text string) string {
-	rendered := r.text(argument+"."+name, text)
+func (r *renderer) field(argument, name, text string, place placement) string {
+	rendered := r.run(argument+"."+name, compile(text, place))
 	if secretName.MatchString(name) {
 		r.conceal(rendered)
 	}
@@ -120,18 +152,11 @@ func (r *renderer) tree(path string, node any) any {
 	case map[string]any:
 		for name, item := range node {
 			if text, ok := item.(string); ok {
-				node[name] = r.field(path, name, text)
+				node[name] = r.field(path, name, text, asText)
 			} else {
 				node[name] = r.tree(path+"."+name, item)
 			}
 		}
 	}
 	return node
-}
-
-func origin(urlTemplate string) string {
-	if u, err := templateOrigin(urlTemplate); err == nil {
-		return u.String()
-	}
-	return ""
 }

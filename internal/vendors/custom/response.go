@@ -1,7 +1,6 @@
 package custom
 
 import (
-	"cmp"
 	"fmt"
 	"maps"
 	"net/http"
@@ -14,7 +13,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
-// ResponsePaths says where a reply holds each value, mostly as gjson paths.
+// ResponsePaths says where a reply holds each value. Its JSON form is part of the identity of stored tokens.
 type ResponsePaths struct {
 	Token        string            `json:"token,omitempty"`
 	TokenHeader  string            `json:"token_header,omitempty"`
@@ -26,7 +25,8 @@ type ResponsePaths struct {
 	ErrorMessage string            `json:"-"`
 	Values       map[string]string `json:"values,omitempty"`
 	// TTL applies when the reply states no expiry.
-	TTL time.Duration `json:"ttl,omitempty"`
+	TTL           time.Duration `json:"ttl,omitempty"`
+	ExpiresInUnit string        `json:"expires_in_unit,omitempty"`
 }
 
 // failure returns nil for a reply that counts as a success. Unless strict, a success path that the
@@ -39,22 +39,30 @@ func (p ResponsePaths) failure(reply transport.Reply, wanted string, strict bool
 		if got := reply.Text(path); got != p.Success[path] && got != "" {
 			mismatches = append(mismatches, path+" = "+got)
 		} else if got != p.Success[path] && strict {
-			missing, failure = true, reply.Unexpected(fmt.Sprintf("the response.success path %q", path))
+			missing, failure = true, reply.Unexpected(fmt.Sprintf("the success path %q", path))
 		}
 	}
 	if reply.OK() && len(mismatches) == 0 && !missing {
 		return nil
 	}
-	if message := p.message(reply); message != "" || len(mismatches) > 0 {
+	message := p.message(reply)
+	if message != "" || len(mismatches) > 0 {
 		failure.Cause, failure.Detail = "The server refused the call", message
 		failure.Code = strings.Join(append(mismatches, failure.Code), ", ")
-		// Nothing tells a wrong secret from another refusal, and only one of them is safe to repeat.
-		if !reply.ServerAtFault() {
-			failure.Kind, failure.Next = token.Rejected, "Check `secrets` and the request, and look the code up in the vendor's documentation."
-		}
+	}
+	// Nothing tells a wrong secret from another refusal, and only one of them is safe to repeat.
+	wrongAddress := reply.Status == http.StatusNotFound || reply.Status == http.StatusMethodNotAllowed || reply.Status == http.StatusProxyAuthRequired
+	switch {
+	case reply.ServerAtFault():
+	case message != "" || len(mismatches) > 0 || (reply.Status >= http.StatusBadRequest && !wrongAddress):
+		failure.Kind, failure.Next = token.Rejected, checkRequest
+	case missing && failure.Kind == token.Failed:
+		failure.Kind = token.Denied
 	}
 	return failure
 }
+
+const checkRequest = "Check `secrets` and the request, and look the code up in the vendor's documentation."
 
 func (p ResponsePaths) message(reply transport.Reply) string {
 	if p.ErrorMessage == "" {
@@ -72,22 +80,49 @@ func (p ResponsePaths) read(reply transport.Reply) (token.Token, error) {
 		return t, err
 	}
 	if t.Access == "" {
-		failure := reply.Unexpected(wanted)
-		if message := p.message(reply); message != "" {
-			failure.Detail += "; its message is: " + message
-		}
-		return t, failure.Advise("Then check the paths in `response`.")
+		return t, p.lacking(reply, wanted)
 	}
-	if err := p.readExpiry(reply, &t); err != nil {
-		return t, err
+	t.Extra = p.values(reply)
+	return t, p.readExpiry(reply, &t)
+}
+
+// lacking describes a reply with a success status that does not hold what was wanted. That may be how the
+// server says no, so it is not tried again at will.
+func (p ResponsePaths) lacking(reply transport.Reply, wanted string) error {
+	failure := reply.Unexpected(wanted)
+	if message := p.message(reply); message != "" {
+		failure.Kind, failure.Detail, failure.Next = token.Rejected, strings.TrimPrefix(failure.Detail+"; its message is: "+message, "; "), checkRequest
+	} else if failure.Kind == token.Failed {
+		failure.Kind = token.Denied
 	}
-	t.Extra = map[string]string{}
+	return failure.Advise("Then check the paths that read the reply.")
+}
+
+func (p ResponsePaths) values(reply transport.Reply) map[string]string {
+	found := map[string]string{}
 	for name, path := range p.Values {
 		if value := reply.Get(path); value.Exists() {
-			t.Extra[name] = value.String()
+			found[name] = value.String()
 		}
 	}
-	return t, nil
+	return found
+}
+
+// readStep demands each value, since a later call needs it. A redirect must give something to go on.
+func (p ResponsePaths) readStep(reply transport.Reply) (token.Token, error) {
+	step := token.Token{Extra: p.values(reply)}
+	if err := p.failure(reply, "a success", true); err != nil {
+		return step, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.Values)) {
+		if _, found := step.Extra[name]; !found {
+			return step, p.lacking(reply, fmt.Sprintf("the value %s at the path %q", name, p.Values[name]))
+		}
+	}
+	if reply.IsRedirect() && len(p.Values)+len(p.Success)+len(reply.Header["Set-Cookie"]) == 0 {
+		return step, reply.Unexpected("a cookie or a value")
+	}
+	return step, nil
 }
 
 // find returns the token, and the words for where it should be.
@@ -101,10 +136,7 @@ func (p ResponsePaths) find(reply transport.Reply) (token.Token, string) {
 		}
 		return t, "a token in the header " + p.TokenHeader
 	case p.TokenCookie != "":
-		for _, cookie := range (&http.Response{Header: reply.Header}).Cookies() {
-			if cookie.Name != p.TokenCookie {
-				continue
-			}
+		if cookie := reply.Cookie(p.TokenCookie); cookie != nil {
 			t.Access = cookie.Value
 			if t.ExpireAt(cookie.Expires); cookie.MaxAge > 0 {
 				t.ExpireAt(reply.RequestedAt.Add(transport.Seconds(float64(cookie.MaxAge))))
@@ -115,34 +147,4 @@ func (p ResponsePaths) find(reply transport.Reply) (token.Token, string) {
 		t.Access = reply.Text(p.Token)
 		return t, fmt.Sprintf("a token at the path %q", p.Token)
 	}
-}
-
-func (p ResponsePaths) readExpiry(reply transport.Reply, t *token.Token) error {
-	path := cmp.Or(p.ExpiresIn, p.ExpiresAt)
-	var stated string
-	if path != "" {
-		stated = reply.Text(path)
-	}
-	number, isNumber := vendors.ParseNumber(stated)
-	instant, isInstant := vendors.ParseInstant(stated, nil)
-	switch {
-	case stated == "" && path != "" && p.TTL == 0 && !reply.Get(path).Exists():
-		// A mistyped path must not make the token look eternal in silence.
-		t.Caveat = fmt.Sprintf("The reply holds no expiry at the path %q. Correct the path, or set response.ttl.", path)
-	case stated == "" || (isNumber && number <= 0):
-		t.StatedNoLife = isNumber
-	case p.ExpiresIn != "" && isNumber:
-		t.ExpireAt(vendors.ExpiryAfter(reply, path))
-	case p.ExpiresAt != "" && isInstant:
-		t.ExpireAt(instant)
-	default:
-		return &token.Error{
-			Cause: fmt.Sprintf("The value at the path %q is not an expiry", path),
-			Next:  "response.expires_in takes seconds; response.expires_at takes RFC 3339 with an offset, an HTTP date, or Unix seconds or milliseconds. Otherwise set response.ttl alone.",
-		}
-	}
-	if t.ExpiresAt.IsZero() && p.TTL > 0 {
-		t.ExpireAt(reply.RequestedAt.Add(p.TTL))
-	}
-	return nil
 }

@@ -2,79 +2,60 @@ package custom
 
 import (
 	"crypto/rand"
+	"errors"
 	"fmt"
-	"regexp"
 	"strings"
+	"sync"
 	"text/template"
-	"text/template/parse"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
+
+// inputs are what a block gives its templates.
+type inputs struct {
+	Secrets, Vars map[string]string
+}
 
 // renderer renders the templates of one attempt, which all see the same time and nonce. It keeps
 // the first error.
 type renderer struct {
 	data map[string]any
-	// conceal learns each value that was made from a secret.
+	now  time.Time
+	// conceal learns each value that was made from a secret. It is nil where none can reach a message.
 	conceal func(...string)
-	// rehearsing is set when templates are only checked, with stand-ins for the secrets.
+	// rehearsing is set when templates are only checked, with stand-ins for the inputs.
 	rehearsing bool
-	err        error
+	// bodyBytes is the size of .body, which the limit on a function's result allows for.
+	bodyBytes int
+	err       error
 }
 
-func newRenderer(secrets map[string]string, current token.Token, conceal func(...string)) *renderer {
-	now := time.UnixMilli(vendors.RisingMillis())
-	return &renderer{conceal: conceal, data: map[string]any{
-		"secrets": secrets, "unix": now.Unix(), "unix_ms": now.UnixMilli(), "rfc3339": now.UTC().Format(time.RFC3339),
-		"nonce": rand.Text(), "access_token": current.Access, "refresh_token": current.Refresh,
+func newRenderer(given inputs, session token.Token, conceal func(...string)) *renderer {
+	now := time.Now()
+	return &renderer{conceal: conceal, now: now, data: map[string]any{
+		"secrets": given.Secrets, "vars": given.Vars, "values": session.Extra, "unix": now.Unix(),
+		"access_token": session.Access, "refresh_token": session.Refresh,
 	}}
 }
 
-var (
-	action          = regexp.MustCompile(`(?s)\{\{.*?\}\}`)
-	secretReference = regexp.MustCompile(`\.secrets\.([\pL\d_]+)`)
-)
-
-// secretNames lists the secrets that the templates in text read as .secrets.name.
-func secretNames(text string) []string {
-	var names []string
-	for _, reference := range secretReference.FindAllStringSubmatch(strings.Join(action.FindAllString(text, -1), ""), -1) {
-		names = append(names, reference[1])
+// supply adds the data that costs something, once a template wants it.
+func (r *renderer) supply(wanted []reference) {
+	for _, read := range wanted {
+		if _, supplied := r.data[read.root]; supplied {
+			continue
+		}
+		switch read.root {
+		case "unix_ms":
+			r.data[read.root] = vendors.RisingMillis(r.now)
+		case "rfc3339":
+			r.data[read.root] = r.now.UTC().Format(time.RFC3339)
+		case "nonce":
+			r.data[read.root] = rand.Text()
+		}
 	}
-	return names
-}
-
-// checkTemplate rehearses a template, with stand-ins for the secrets.
-func checkTemplate(text string) error {
-	if !strings.Contains(text, "{{") {
-		return nil
-	}
-	standIns := map[string]string{}
-	for _, name := range secretNames(text) {
-		standIns[name] = "stand-in"
-	}
-	rehearsal := newRenderer(standIns, token.Token{}, func(...string) {})
-	rehearsal.rehearsing = true
-	if _, err := rehearsal.execute(text, false); err != nil {
-		return fmt.Errorf("%w. A template sees .secrets, .unix, .unix_ms, .rfc3339, .nonce, .access_token and .refresh_token; "+
-			"text that holds {{ by chance belongs in `secrets`", err)
-	}
-	return nil
-}
-
-func (r *renderer) text(argument, text string) string {
-	rendered, err := r.execute(text, false)
-	r.fail(argument, err)
-	return rendered
-}
-
-// url is text with each value escaped, so that none can add a path segment or a parameter.
-func (r *renderer) url(argument, text string) string {
-	rendered, err := r.execute(text, true)
-	r.fail(argument, err)
-	return rendered
 }
 
 func (r *renderer) fail(argument string, err error) {
@@ -83,45 +64,132 @@ func (r *renderer) fail(argument string, err error) {
 	}
 }
 
-// execute passes the output of each action through "emit", as html/template does with its escapers.
-func (r *renderer) execute(text string, inURL bool) (string, error) {
-	if !strings.Contains(text, "{{") {
-		return text, nil
+// failure returns the first error as that of an object, such as "request".
+func (r *renderer) failure(object string) error {
+	if r.err == nil {
+		return nil
 	}
-	parsed, err := template.New("value").Option("missingkey=error").Funcs(r.functions(inURL)).Parse(text)
-	if err != nil {
-		return "", err
-	}
-	for _, defined := range parsed.Templates() {
-		appendEmit(defined.Root)
-	}
-	var out strings.Builder
-	err = parsed.Execute(&out, r.data)
-	return out.String(), err
+	return &token.Error{Cause: "A template of " + object + " failed", Detail: r.err.Error(), Next: "Correct the template, or the value that it reads."}
 }
 
-var readsSecret = regexp.MustCompile(`secrets|_token|\$|^\.$`)
+// placement is where a template's output goes, which decides how values are escaped.
+type placement int
 
-func appendEmit(list *parse.ListNode) {
-	if list == nil {
-		return
+const (
+	asText placement = iota
+	inURL
+	inCookie
+)
+
+func (r *renderer) text(argument, text string) string { return r.run(argument, compile(text, asText)) }
+
+func (r *renderer) run(argument string, p *program) string {
+	if p.isLiteral {
+		return p.text
 	}
-	for _, node := range list.Nodes {
-		var branch parse.BranchNode
-		switch node := node.(type) {
-		case *parse.ActionNode:
-			if len(node.Pipe.Decl) == 0 {
-				isSecret := &parse.BoolNode{NodeType: parse.NodeBool, True: readsSecret.MatchString(node.Pipe.String())}
-				node.Pipe.Cmds = append(node.Pipe.Cmds, &parse.CommandNode{NodeType: parse.NodeCommand, Args: []parse.Node{parse.NewIdentifier("emit"), isSecret}})
-			}
-		case *parse.IfNode:
-			branch = node.BranchNode
-		case *parse.WithNode:
-			branch = node.BranchNode
-		case *parse.RangeNode:
-			branch = node.BranchNode
+	e := p.executions.Get().(*execution)
+	defer p.executions.Put(e)
+	if e.parseErr != nil {
+		r.fail(argument, e.parseErr)
+		return ""
+	}
+	r.supply(p.references)
+	e.renderer, e.out, e.steps = r, e.out[:0], 0
+	r.fail(argument, e.template.Execute(e, r.data))
+	return string(e.out)
+}
+
+// program is a template that can be rendered many times, also at once.
+type program struct {
+	text       string
+	isLiteral  bool
+	references []reference
+	executions sync.Pool
+}
+
+func compile(text string, place placement) *program {
+	p := &program{text: text, isLiteral: !strings.Contains(text, "{{"), references: references(text)}
+	p.executions.New = func() any {
+		e := &execution{place: place}
+		if e.template, e.parseErr = template.New("value").Option("missingkey=error").Funcs(e.functions()).Parse(text); e.parseErr == nil {
+			instrument(e.template)
 		}
-		appendEmit(branch.List)
-		appendEmit(branch.ElseList)
+		return e
 	}
+	return p
+}
+
+// execution is a parsed template, with the state that its functions share during one rendering.
+type execution struct {
+	*renderer
+	template *template.Template
+	parseErr error
+	place    placement
+	out      []byte
+	steps    int
+}
+
+func (e *execution) Write(text []byte) (int, error) {
+	if len(e.out)+len(text) > maxRenderedBytes {
+		return 0, errTooLarge
+	}
+	e.out = append(e.out, text...)
+	return len(text), nil
+}
+
+func (e *execution) hide(secret string) {
+	if e.conceal != nil {
+		e.conceal(secret)
+	}
+}
+
+// emit gets the result of each action, and keeps it from meaning more than text in its place.
+func (e *execution) emit(isSecret bool, value any) (string, error) {
+	if _, isMap := value.(map[string]string); isMap {
+		return "", errors.New("name one secret or value, as in .secrets.name")
+	}
+	text := textOf(value)
+	if isSecret {
+		e.hide(text)
+	}
+	switch before := string(e.out); e.place {
+	case inURL:
+		if _, isEscaped := value.(escaped); isEscaped || before == "" {
+			return text, nil // A value that begins a URL is one itself.
+		}
+		if (text == "." || text == "..") && strings.HasSuffix(before, "/") && !strings.Contains(before, "?") {
+			return "", transport.ErrDotSegment
+		}
+		return transport.EscapeForURL(text), nil
+	case inCookie:
+		if strings.Contains(before[strings.LastIndex(before, ";")+1:], "=") {
+			return cookieValue(text), nil
+		}
+	}
+	return text, nil
+}
+
+// cookieValue escapes the one character that would end a cookie's value.
+func cookieValue(text string) string { return strings.ReplaceAll(text, ";", "%3B") }
+
+// rehearse renders a template with stand-ins, to find its mistakes early.
+func rehearse(text string, perRequest bool) error {
+	p := compile(text, asText)
+	standIns := map[string]string{}
+	for _, read := range p.references {
+		standIns[read.name] = "stand-in"
+	}
+	rehearsal := newRenderer(inputs{Secrets: standIns, Vars: standIns}, token.Token{Extra: standIns}, nil)
+	rehearsal.rehearsing = true
+	sees := ".secrets, .vars, .values, .unix, .unix_ms, .rfc3339, .nonce, .access_token and .refresh_token"
+	if perRequest {
+		sees = ".method, .path, .query, .body, " + sees
+		for _, name := range requestData {
+			rehearsal.data[name] = ""
+		}
+	}
+	if rehearsal.run("", p); rehearsal.err != nil {
+		return fmt.Errorf("%w. This template sees %s; text that holds {{ by chance belongs in `secrets` or `vars`", errors.Unwrap(rehearsal.err), sees)
+	}
+	return nil
 }

@@ -10,7 +10,6 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -57,8 +56,8 @@ func (e Adapter) Identity() token.Identity {
 }
 
 // Carry implements token.Adapter.
-func (Adapter) Carry(t token.Token) token.Carriage {
-	return token.Carriage{Headers: map[string]string{"apim-accesstoken": t.Access}}
+func (Adapter) Carry(t token.Token) (token.Carriage, error) {
+	return token.Carriage{Headers: map[string]string{"apim-accesstoken": t.Access}}, nil
 }
 
 // Fetch implements token.Adapter. All callers of an app key get one token, which may be old.
@@ -81,7 +80,7 @@ func (e Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error
 
 func (e Adapter) call(ctx context.Context, path, accessToken string) (token.Token, error) {
 	return vendors.RequestToken(ctx, e.Client, transport.Freely, func() (transport.Request, error) {
-		timestamp := vendors.RisingMillis()
+		timestamp := vendors.RisingMillis(time.Now())
 		proof := sha256Hex([]byte(e.AppKey + strconv.FormatInt(timestamp, 10) + e.AppSecret))
 		e.Client.Conceal(proof)
 		return vendors.PostJSON(e.BaseURL+tokenPath+path, struct {
@@ -106,16 +105,14 @@ func parse(reply transport.Reply) (token.Token, error) {
 }
 
 // SignsBody implements token.Signer.
-func (Adapter) SignsBody(header http.Header) bool {
-	mediaType, _, _ := strings.Cut(strings.ToLower(header.Get("Content-Type")), ";")
-	return strings.HasSuffix(strings.TrimSpace(mediaType), "json")
-}
+func (Adapter) SignsBody(header http.Header) bool { return vendors.LabelledJSON(header) }
 
 // Sign implements token.Signer. The path is not signed, so only the timestamp tells two calls apart.
-func (e Adapter) Sign(request *http.Request, body []byte, t token.Token) {
-	timestamp := strconv.FormatInt(vendors.RisingMillis(), 10)
+func (e Adapter) Sign(request *http.Request, body []byte, t token.Token) ([]byte, error) {
+	timestamp := strconv.FormatInt(vendors.RisingMillis(time.Now()), 10)
 	request.Header.Set("apim-timestamp", timestamp)
 	request.Header.Set("apim-signature", e.signature(t.Access, request.URL.RawQuery, body, timestamp))
+	return nil, nil
 }
 
 func (e Adapter) signature(accessToken, rawQuery string, body []byte, timestamp string) string {
@@ -127,8 +124,8 @@ func (e Adapter) signature(accessToken, rawQuery string, body []byte, timestamp 
 }
 
 // ReadRefusal implements token.RefusalReader. Gateway APIs name their status field "code".
-func (Adapter) ReadRefusal(_ int, body []byte) token.Refusal {
-	fields := gjson.GetManyBytes(body, "code", "status", "stauts")
+func (Adapter) ReadRefusal(_ *http.Response, start func() []byte) token.Refusal {
+	fields := gjson.GetManyBytes(start(), "code", "status", "stauts")
 	switch cmp.Or(fields[0].String(), fields[1].String(), fields[2].String()) {
 	case expired:
 		return token.TokenRefused

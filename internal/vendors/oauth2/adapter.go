@@ -59,6 +59,9 @@ type Adapter struct {
 	ExtraParams  map[string]string
 	ExtraHeaders map[string]string
 
+	// Conditions are those of refused_when.
+	vendors.Conditions
+
 	discovery atomic.Pointer[endpoints]
 }
 
@@ -94,7 +97,7 @@ func (o *Adapter) account(tokenURL, issuer string) string {
 
 // Carry implements token.Adapter. Servers put all sorts of things in token_type, "N_A" among them
 // (RFC 8693), and Bearer is the only scheme that needs nothing but the token.
-func (*Adapter) Carry(t token.Token) token.Carriage {
+func (*Adapter) Carry(t token.Token) (token.Carriage, error) {
 	t.Type = vendors.Bearer
 	return vendors.InAuthorization{}.Carry(t)
 }
@@ -146,11 +149,18 @@ func (*Adapter) CanRefresh(t token.Token) bool { return t.Refresh != "" }
 func (o *Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
 	o.Client.Conceal(t.Refresh)
 	scope := o.refreshScope(t)
-	return o.requestToken(ctx, o.reader().RefreshingWith(t.Refresh), cmp.Or(scope, t.Extra[vendors.OAuthScope]), func(endpoints) (url.Values, error) {
+	next, err := o.requestToken(ctx, o.reader().RefreshingWith(t.Refresh), cmp.Or(scope, t.Extra[token.ScopeKey]), func(endpoints) (url.Values, error) {
 		form := url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}
 		setPresent(form, "scope", scope)
 		return form, nil
 	})
+	// A refresh need not repeat what the first reply said, such as the API's address.
+	for name, value := range values(t) {
+		if _, repeated := next.Extra[name]; err == nil && !repeated {
+			next.Extra[name] = value
+		}
+	}
+	return next, err
 }
 
 // refreshScope is what a refresh asks for. Only a chain asks at all, since its block's scopes may
@@ -159,7 +169,7 @@ func (o *Adapter) refreshScope(t token.Token) string {
 	if o.Grant != GrantRefreshToken && o.Grant != GrantAuthorizationCode {
 		return ""
 	}
-	granted, known := t.Extra[vendors.OAuthScope]
+	granted, known := t.Extra[token.ScopeKey]
 	if known && slices.ContainsFunc(o.Scopes, func(scope string) bool { return !slices.Contains(strings.Fields(granted), scope) }) {
 		return granted
 	}
@@ -186,9 +196,9 @@ func (o *Adapter) requestToken(ctx context.Context, reader vendors.OAuthReader, 
 			form.Set(name, value)
 		}
 		return o.authenticated(server, server.token, form)
-	}, reader.Parse)
-	if _, stated := t.Extra[vendors.OAuthScope]; err == nil && !stated {
-		t.Extra[vendors.OAuthScope] = impliedScope
+	}, withValues(reader.Parse))
+	if _, stated := t.Extra[token.ScopeKey]; err == nil && !stated {
+		t.Extra[token.ScopeKey] = impliedScope
 	}
 	return t, err
 }

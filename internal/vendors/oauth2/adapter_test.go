@@ -164,3 +164,17 @@ func TestPastedDiscoveryURLs(t *testing.T) {
 		testkit.Equal(t, path, issuerURL(testkit.Must(transport.ParseURL("example.com"+path))), "https://example.com/realm")
 	}
 }
+
+func TestTheReplyNamesTheAPIAndABodyRefusesTheToken(t *testing.T) {
+	server := testkit.Simulate(t, simulator.OAuth2, simulator.Options{})
+	api := testkit.Simulate(t, simulator.OAuth2, simulator.Options{})
+	server.Inject(
+		simulator.Fault{Times: 1, Body: fmt.Sprintf(`{"access_token": "first", "refresh_token": "r", "scope": "a", "instance_url": %q, "n": 1}`, api.URL)},
+		simulator.Fault{Body: `{"access_token": "second"}`})
+	api.Inject(simulator.Fault{Times: 1, Body: `{"state": "dead"}`}, simulator.Fault{Path: "/data/ping", Body: "served"})
+	block := vendortest.NewRun(t).Open(Vendor, fmt.Sprintf(`"token_url": %q, "client_auth": "none", "refused_when": [{"body": {"state": "dead"}}],
+		"relay": {"upstream": "{{ .values.instance_url }}/data"}`, server.URL))
+	testkit.Equal(t, "values", fmt.Sprint(values(block.Token)), "map[instance_url:"+api.URL+" n:1]")
+	testkit.Equal(t, "the answer", block.Call(http.MethodGet, "/ping", "").Body, "served")
+	testkit.Equal(t, "the token", testkit.Must(block.Live(t.Context())).Access, "second")
+}

@@ -16,7 +16,7 @@ var Vendor = &vendors.Vendor{
 	Name: "oauth2",
 	API:  "any OAuth 2.0 authorization server",
 	Arguments: []settings.Declared{
-		tokenURL, issuer, revocationURL, revokeOnClose,
+		tokenURL, issuer, revocationURL, revokeOnClose, vendors.RefusedWhen,
 		clientID, clientSecret, clientAuth, clientAssertion,
 		scopes, audience, resource, extraParams, extraHeaders,
 		grantType, username, password, vendors.InitialRefreshToken, vendors.AuthorizationCode, codeVerifier, vendors.RedirectURI,
@@ -26,9 +26,10 @@ var Vendor = &vendors.Vendor{
 	Alternatives: [][]settings.Declared{{tokenURL}, {issuer}},
 	Results: []vendors.Result{
 		vendors.SecretExtra(vendors.OAuthIDToken, "The OpenID Connect ID token, if one came. It is passed on unverified."),
+		{Name: "values", Secret: true, Description: "The other top-level fields of the token reply, such as `instance_url`.", Map: values},
 		{
 			Name: "granted_scopes", Description: "The scopes that the server granted, or those asked for if it does not say.",
-			List: func(t token.Token) []string { return strings.Fields(t.Extra[vendors.OAuthScope]) },
+			List: func(t token.Token) []string { return strings.Fields(t.Extra[token.ScopeKey]) },
 		},
 	},
 	Connect: connect,
@@ -39,7 +40,7 @@ func connect(s *settings.Settings, client *transport.Client) vendors.Connection 
 	adapter := &Adapter{
 		Client: client, TokenURL: tokenURL.Get(s).String(), RevocationURL: revocationURL.Get(s).String(),
 		Grant: grantType.Get(s), Scopes: scopes.Get(s), Audience: audience.Get(s), Resource: resource.Get(s),
-		ExtraParams: extraParams.Get(s), ExtraHeaders: extraHeaders.Get(s),
+		ExtraParams: extraParams.Get(s), ExtraHeaders: extraHeaders.Get(s), Conditions: vendors.RefusedWhen.Get(s),
 	}
 	if s.Has(issuer) {
 		adapter.Issuer = issuerURL(issuer.Get(s))

@@ -80,8 +80,8 @@ func (p Adapter) Identity() token.Identity {
 }
 
 // Carry implements token.Adapter.
-func (Adapter) Carry(t token.Token) token.Carriage {
-	return token.Carriage{Query: map[string]string{"access_token": t.Access}}
+func (Adapter) Carry(t token.Token) (token.Carriage, error) {
+	return token.Carriage{Query: map[string]string{"access_token": t.Access}}, nil
 }
 
 // Lockout implements token.LockoutLimited.
@@ -145,8 +145,8 @@ func parse(reply transport.Reply) (token.Token, error) {
 }
 
 // ReadRefusal implements token.RefusalReader.
-func (Adapter) ReadRefusal(_ int, body []byte) token.Refusal {
-	if gjson.GetBytes(body, "errcode").String() == expired {
+func (Adapter) ReadRefusal(_ *http.Response, start func() []byte) token.Refusal {
+	if gjson.GetBytes(start(), "errcode").String() == expired {
 		return token.TokenRefused
 	}
 	return token.NotRefused

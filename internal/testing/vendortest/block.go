@@ -1,0 +1,142 @@
+package vendortest
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/hashicorp/terraform-plugin-log/tflogtest"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// Block is an open block with a relay, as the provider would make it, but with no CLI.
+type Block struct {
+	*broker.Lease
+	Relay   *relay.Relay
+	Adapter token.Adapter
+}
+
+// Run stands for one provider process. All that it logs is kept.
+type Run struct {
+	testing.TB
+	// Store is used by the blocks that are opened while it is set.
+	Store *store.Store
+
+	ctx    context.Context
+	log    lockedBuffer
+	broker *broker.Broker
+}
+
+type lockedBuffer struct {
+	sync.Mutex
+	text []byte
+}
+
+func (b *lockedBuffer) Write(text []byte) (int, error) {
+	b.Lock()
+	defer b.Unlock()
+	b.text = append(b.text, text...)
+	return len(text), nil
+}
+
+// NewRun starts a run.
+func NewRun(t testing.TB) *Run {
+	r := &Run{TB: t, broker: broker.New()}
+	r.ctx = tflogtest.RootLogger(t.Context(), &r.log)
+	return r
+}
+
+// Logged returns what has been logged, at every level.
+func (r *Run) Logged() string {
+	r.log.Lock()
+	defer r.log.Unlock()
+	return string(r.log.text)
+}
+
+// Try opens a block whose relay goes to relay.upstream, or else to its base URL. Its arguments are in JSON.
+func (r *Run) Try(v *vendors.Vendor, arguments string) (Block, error) {
+	r.Helper()
+	s := v.Resolve(settings.Given(v.Root(), Decode(arguments)))
+	network, err := transport.NewNetwork(s.HTTPOptions("test"))
+	if err != nil {
+		return Block{}, err
+	}
+	client := network.NewClient(s.Secrets()...)
+	connection := v.Connect(s, client)
+	upstream := connection.RelayUpstream(s)
+	if len(s.Problems) > 0 {
+		return Block{}, fmt.Errorf("%v", s.Problems)
+	}
+	block := Block{Adapter: connection.Adapter}
+	account := broker.Account{Key: arguments, Adapter: block.Adapter, Revoke: connection.Revoke, Timeout: client.Options().Timeout, Store: r.Store}
+	if block.Lease, err = r.broker.Open(r.ctx, account, broker.Terms{Relayed: true}); err != nil {
+		return block, err
+	}
+	block.Relay = testkit.Must(relay.Start(r.ctx, relay.Config{Upstream: upstream, Adapter: block.Adapter, Client: client, Tokens: block.Lease}))
+	r.Cleanup(block.Relay.Close)
+	return block, nil
+}
+
+// Open is Try for a block that must open.
+func (r *Run) Open(v *vendors.Vendor, arguments string) Block {
+	r.Helper()
+	block, err := r.Try(v, arguments)
+	testkit.OK(r, err)
+	return block
+}
+
+// Exit ends the run as the provider does, and starts the next.
+func (r *Run) Exit() {
+	r.Helper()
+	testkit.OK(r, r.broker.Shutdown(r.ctx))
+	r.broker = broker.New()
+}
+
+// Decode reads the members of a JSON object, written without its braces.
+func Decode(members string) map[string]any {
+	decoder := json.NewDecoder(strings.NewReader("{" + members + "}"))
+	decoder.UseNumber()
+	var arguments map[string]any
+	err := decoder.Decode(&arguments)
+	return testkit.Must(arguments, err)
+}
+
+// Answer is what a consumer sees of a reply.
+type Answer struct {
+	Status int
+	Header http.Header
+	Body   string
+}
+
+// Call makes a request with a JSON body, if any, and with what carriage holds.
+func Call(method, address, body string, carriage token.Carriage) Answer {
+	request := testkit.Must(http.NewRequest(method, address, strings.NewReader(body)))
+	request.Header.Set("Content-Type", vendors.JSONType)
+	for name, value := range carriage.Headers {
+		request.Header.Set(name, value)
+	}
+	for name, value := range carriage.Query {
+		request.URL.RawQuery = transport.WithParameter(request.URL.RawQuery, name, value)
+	}
+	response := testkit.Must(http.DefaultTransport.RoundTrip(request))
+	defer response.Body.Close()
+	return Answer{response.StatusCode, response.Header, string(testkit.Must(io.ReadAll(response.Body)))}
+}
+
+// Call makes a request through the relay.
+func (b Block) Call(method, path, body string) Answer {
+	return Call(method, b.Relay.URL()+path, body, token.Carriage{})
+}

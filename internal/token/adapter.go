@@ -1,0 +1,92 @@
+package token
+
+import (
+	"context"
+	"net/http"
+)
+
+// Carriage is what an API call must carry to present a token.
+type Carriage struct {
+	Headers map[string]string
+	Query   map[string]string
+	// KeepsCookies makes the relay take in the cookies that upstream sets, and hide them from the consumer.
+	KeepsCookies bool
+}
+
+// Adapter speaks one vendor's protocol for one account. It is safe for concurrent use, keeps no
+// token, and returns errors that hold no secret. When a token arrives and then proves unusable, a
+// call returns it beside the error, so that it can be given back.
+type Adapter interface {
+	// Fetch gets a token with the configured credential or single-use grant.
+	Fetch(ctx context.Context) (Token, error)
+	Carry(t Token) (Carriage, error)
+	Identity() Identity
+}
+
+// Refresher is an Adapter that can trade a token for its successor.
+type Refresher interface {
+	CanRefresh(t Token) bool
+	Refresh(ctx context.Context, t Token) (Token, error)
+}
+
+// Revoker is an Adapter that can give a token back. A token that is already dead is no error, or
+// a DeadGrant where the server would answer a malformed call the same way.
+type Revoker interface {
+	Revoke(ctx context.Context, t Token) error
+}
+
+// SlotLimited is a Revoker whose vendor caps the live tokens of an account.
+type SlotLimited interface {
+	Revoker
+	// HasFewSlots only marks the adapter.
+	HasFewSlots()
+}
+
+// LockoutLimited is an Adapter whose vendor blocks a caller after failed logins in a row.
+type LockoutLimited interface {
+	// Lockout returns the failure that blocks, and the sentence that warns of it one failure ahead.
+	Lockout() (failures int, warning string)
+}
+
+// ChainStarter is an Adapter that can start from a single-use grant.
+type ChainStarter interface {
+	// HowToReauthorize tells a person how to replace a grant that is dead.
+	HowToReauthorize() string
+	// Recipient says where the chain's grants go. It may ask the server, but sends no credential.
+	Recipient(ctx context.Context) (Recipient, error)
+}
+
+// Recipient is the endpoint and client that a chain of grants belongs to.
+type Recipient struct {
+	Endpoint string `json:"endpoint"`
+	Client   string `json:"client,omitempty"`
+	// OtherAccounts are what Identity.Account would be for other spellings of the same endpoint. Store
+	// format 1 kept a chain under its spelling and nothing else.
+	OtherAccounts []string `json:"-"`
+}
+
+// Signer is an Adapter that must sign or change each API call.
+type Signer interface {
+	// SignsBody reports whether the signature covers the body of a request with these headers.
+	SignsBody(header http.Header) bool
+	// Sign gets the body only if it signs it, and returns the body to send, which is nil if that has not changed.
+	Sign(request *http.Request, body []byte, t Token) ([]byte, error)
+}
+
+// Refusal is why an API turned a call down, as far as the relay can help.
+type Refusal int
+
+const (
+	// NotRefused also covers every failure that a new token or signature would not cure.
+	NotRefused Refusal = iota
+	// TokenRefused means that the token or session is dead.
+	TokenRefused
+	// SignatureRepeated means that another process signed the same call in the same millisecond.
+	SignatureRepeated
+)
+
+// RefusalReader is an Adapter whose API refuses a call in other ways than by HTTP 401.
+type RefusalReader interface {
+	// ReadRefusal may call start for the beginning of the body, which it then has to wait for.
+	ReadRefusal(response *http.Response, start func() []byte) Refusal
+}

@@ -1,0 +1,80 @@
+package vendors
+
+import (
+	"maps"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+const maxConditions = 32
+
+var (
+	conditionStatus = settings.Count(settings.Argument{Name: "status"})
+	conditionBody   = settings.Map(settings.Argument{Name: "body", CleanName: ReplyPath})
+)
+
+// ReplyPath cleans a path into a reply.
+var ReplyPath = settings.Checked(settings.Trimmed, transport.CheckPath)
+
+// RefusedWhen is the argument that says how an API refuses a dead token.
+var RefusedWhen = DeclareConditions("refused_when", "What says, besides HTTP 401, that a session is dead, so that the relay logs in again.")
+
+// Conditions match a reply if any one of them does.
+type Conditions []Condition
+
+// Condition matches a reply if all that it gives holds.
+type Condition struct {
+	Status int
+	// Body maps paths to their values.
+	Body map[string]string
+}
+
+// DeclareConditions declares a list of them.
+func DeclareConditions(name, description string) settings.Handle[[]Condition] {
+	description += " A list of `{ status, body = { path = value } }`; an entry matches when all that it gives holds."
+	return settings.Records(settings.Argument{Name: name, Description: description}, maxConditions, func(s *settings.Settings) Condition {
+		condition := Condition{Status: conditionStatus.Get(s), Body: conditionBody.Get(s)}
+		if s.Has(conditionStatus) && (condition.Status < 100 || condition.Status > 599) {
+			s.Fail("", "status must be an HTTP status")
+		} else if condition.Status == 0 && len(condition.Body) == 0 {
+			s.Fail("", "status or body is needed, since an empty entry would match every reply")
+		}
+		return condition
+	}, conditionStatus, conditionBody)
+}
+
+// Match reports whether a reply meets one of the conditions.
+func (c Conditions) Match(reply transport.Reply) bool {
+	return slices.ContainsFunc(c, func(condition Condition) bool {
+		for path, want := range condition.Body {
+			if reply.Text(path) != want {
+				return false
+			}
+		}
+		return condition.allows(reply.Status)
+	})
+}
+
+func (c Condition) allows(status int) bool { return c.Status == 0 || c.Status == status }
+
+// ReadRefusal implements token.RefusalReader. It waits for the body only if a condition depends on it.
+func (c Conditions) ReadRefusal(response *http.Response, start func() []byte) token.Refusal {
+	if !slices.ContainsFunc(c, func(condition Condition) bool { return condition.allows(response.StatusCode) }) {
+		return token.NotRefused
+	}
+	var body []byte
+	if slices.ContainsFunc(c, func(condition Condition) bool {
+		return condition.allows(response.StatusCode) && slices.ContainsFunc(slices.Collect(maps.Keys(condition.Body)), transport.ReadsBody)
+	}) {
+		body = start()
+	}
+	if c.Match(transport.NewReply(response.StatusCode, response.Header, body, time.Time{})) {
+		return token.TokenRefused
+	}
+	return token.NotRefused
+}

@@ -1,0 +1,238 @@
+package custom
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/tidwall/gjson"
+	"github.com/tidwall/sjson"
+	"golang.org/x/net/http/httpguts"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// Carrier says where API calls present the session. The zero value means Authorization: Bearer.
+type Carrier struct {
+	// Header, Prefix and Query place the bare token.
+	Header, Prefix string
+	Query          string
+
+	Cookies               bool
+	headers, params, json []field
+}
+
+// field is a named template of `carry`.
+type field struct {
+	name string
+	*program
+	perRequest bool
+}
+
+var (
+	requestData = []string{"method", "path", "query", "body"}
+	clockData   = []string{"unix", "unix_ms", "rfc3339", "nonce"}
+	schemeWord  = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9]*$`)
+)
+
+func compileFields(templates map[string]string, areHeaders bool) []field {
+	var fields []field
+	for _, name := range slices.Sorted(maps.Keys(templates)) {
+		place := asText
+		if areHeaders {
+			place = headerPlacement(name)
+		}
+		p := compile(templates[name], place)
+		fields = append(fields, field{name, p, slices.ContainsFunc(p.references, func(read reference) bool {
+			return slices.Contains(requestData, read.root) || slices.Contains(clockData, read.root)
+		})})
+	}
+	return fields
+}
+
+func (c Carrier) placesBareToken() bool { return c.Header+c.Prefix+c.Query != "" }
+
+func (c Carrier) isDefault() bool {
+	return !c.placesBareToken() && !c.Cookies && len(c.headers)+len(c.params)+len(c.json) == 0
+}
+
+func (c Carrier) perRequest(matches func(field) bool) bool {
+	isMatch := func(f field) bool { return f.perRequest && matches(f) }
+	return slices.ContainsFunc(c.headers, isMatch) || slices.ContainsFunc(c.params, isMatch)
+}
+
+func (c Carrier) needsRelay() bool {
+	return len(c.json) > 0 || c.perRequest(func(field) bool { return true })
+}
+
+// scheme is the token's type, as far as the way it is carried tells.
+func (c Carrier) scheme() string {
+	if c.isDefault() {
+		return vendors.Bearer
+	}
+	if word := strings.TrimSpace(c.Prefix); schemeWord.MatchString(word) {
+		return word
+	}
+	return ""
+}
+
+func (c Carrier) placeBareToken(access string, carriage token.Carriage) {
+	header, prefix := c.Header, c.Prefix
+	if header == "" || strings.EqualFold(header, "Authorization") {
+		header = "Authorization"
+	}
+	switch {
+	case c.isDefault():
+		carriage.Headers[header] = vendors.Bearer + " " + access
+	case c.Query != "":
+		carriage.Query[c.Query] = access
+	case schemeWord.MatchString(prefix):
+		carriage.Headers[header] = prefix + " " + access // A bare word is a scheme, and "Tokenabc" is never what was meant.
+	case headerPlacement(header) == inCookie && strings.HasSuffix(prefix, "="):
+		carriage.Headers[header] = prefix + cookieValue(access)
+	case c.placesBareToken():
+		carriage.Headers[header] = prefix + access
+	}
+}
+
+// Carry implements token.Adapter. It leaves out what only the relay can add.
+func (c Adapter) Carry(t token.Token) (token.Carriage, error) {
+	carriage := token.Carriage{Headers: map[string]string{}, Query: map[string]string{}, KeepsCookies: c.Carrier.Cookies}
+	c.Carrier.placeBareToken(t.Access, carriage)
+	var render *renderer
+	for _, group := range []struct {
+		fields []field
+		into   map[string]string
+	}{{c.Carrier.headers, carriage.Headers}, {c.Carrier.params, carriage.Query}} {
+		for _, f := range group.fields {
+			if f.perRequest {
+				continue
+			}
+			if render == nil {
+				render = newRenderer(c.inputs, t, nil)
+			}
+			group.into[f.name] = render.run(f.name, f.program)
+		}
+	}
+	if c.Carrier.Cookies {
+		c.addCookies(carriage.Headers, t)
+	}
+	if render == nil {
+		return carriage, nil
+	}
+	for name, value := range carriage.Headers {
+		render.checkHeader(name, value)
+	}
+	return carriage, c.carryFailure(render, t)
+}
+
+// addCookies gives a consumer, which may call any path, all the cookies of the host.
+func (c Adapter) addCookies(headers map[string]string, t token.Token) {
+	name := "Cookie"
+	for own := range headers {
+		if headerPlacement(own) == inCookie {
+			name = own
+		}
+	}
+	if pairs := transport.CookieHeader(headers[name], t.Cookies, c.home()); pairs != "" {
+		headers[name] = pairs
+	}
+}
+
+func (r *renderer) checkHeader(name, value string) {
+	if !httpguts.ValidHeaderFieldValue(value) {
+		r.fail(name, errors.New("its value holds a line end or another control character"))
+	}
+}
+
+func (c Adapter) carryFailure(render *renderer, t token.Token) error {
+	err := render.failure("carry")
+	if err == nil {
+		return nil
+	}
+	c.Client.Conceal(t.Secrets()...)
+	return c.Client.Scrubbed(token.AsError(err))
+}
+
+// SignsBody implements token.Signer.
+func (c Adapter) SignsBody(header http.Header) bool {
+	return (len(c.Carrier.json) > 0 && vendors.LabelledJSON(header)) ||
+		c.Carrier.perRequest(func(f field) bool { return slices.Contains(f.references, reference{root: "body"}) })
+}
+
+// Sign implements token.Signer. The body comes first, then the query, then the headers, so that each
+// can cover those before it as they go upstream.
+func (c Adapter) Sign(request *http.Request, body []byte, t token.Token) (changed []byte, err error) {
+	if !c.Carrier.Cookies && !c.Carrier.needsRelay() {
+		return nil, nil
+	}
+	render := newRenderer(c.inputs, t, nil)
+	render.bodyBytes = len(body)
+	render.data["method"], render.data["path"] = request.Method, cmp.Or(request.URL.EscapedPath(), "/")
+	render.data["query"], render.data["body"] = request.URL.RawQuery, string(body)
+	if len(c.Carrier.json) > 0 && vendors.LabelledJSON(request.Header) && gjson.ValidBytes(body) {
+		changed = c.Carrier.setInJSON(render, body)
+		render.data["body"] = string(changed)
+	}
+	for _, f := range c.Carrier.params {
+		if f.perRequest {
+			request.URL.RawQuery = transport.WithParameter(request.URL.RawQuery, f.name, render.run(f.name, f.program))
+		}
+	}
+	render.data["query"] = request.URL.RawQuery
+	var ownCookies string
+	for _, f := range c.Carrier.headers {
+		if isCookie := headerPlacement(f.name) == inCookie; f.perRequest || isCookie {
+			value := render.run(f.name, f.program)
+			if render.checkHeader(f.name, value); isCookie {
+				ownCookies = value
+			}
+			request.Header.Set(f.name, value)
+		}
+	}
+	if c.Carrier.Cookies {
+		c.setCookies(request, ownCookies, t)
+	}
+	return changed, c.carryFailure(render, t)
+}
+
+// setCookies replaces the cookies of the whole host, and the consumer's own, with those of this URL.
+func (c Adapter) setCookies(request *http.Request, own string, t token.Token) {
+	if headerPlacement(c.Carrier.Header) == inCookie {
+		own = c.Carrier.Prefix + cookieValue(t.Access)
+	}
+	request.Header.Del("Cookie")
+	if pairs := transport.CookieHeader(own, t.Cookies, &url.URL{Scheme: request.URL.Scheme, Host: request.URL.Host, Path: cmp.Or(request.URL.Path, "/")}); pairs != "" {
+		request.Header.Set("Cookie", pairs)
+	}
+}
+
+// setInJSON leaves the rest of the body as it is. A list is a batch, and each object in it gets the fields.
+func (c Carrier) setInJSON(render *renderer, body []byte) []byte {
+	switch document := gjson.ParseBytes(body); {
+	case document.IsArray():
+		var items [][]byte
+		for _, item := range document.Array() {
+			if items = append(items, []byte(item.Raw)); item.IsObject() {
+				items[len(items)-1] = c.setInJSON(render, []byte(item.Raw))
+			}
+		}
+		return slices.Concat([]byte("["), bytes.Join(items, []byte(",")), []byte("]"))
+	case document.IsObject():
+		for _, f := range c.json {
+			changed, err := sjson.SetBytes(body, f.name, render.run(f.name, f.program))
+			if render.fail(f.name, err); err == nil {
+				body = changed
+			}
+		}
+	}
+	return body
+}

@@ -1,0 +1,163 @@
+package custom
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+)
+
+func check(s *settings.Settings) {
+	for _, call := range []callArgument{loginCall, refreshCall, revokeCall} {
+		if s.Has(call) && !s.Has(call.url) {
+			s.Fail("Missing "+call.url.Path(), call.Name+" needs a url.")
+		}
+	}
+	if s.Has(response) && !s.Has(tokenPath) && !s.Has(tokenHeader) && !s.Has(tokenCookie) {
+		s.Fail("Missing response.token", "response needs one of token, token_header and token_cookie.")
+	}
+	if s.Has(mint) && !s.Has(mintToken) {
+		s.Fail("Missing mint.token", "mint needs a token.")
+	}
+	if expiresInPath.Get(s) != "" && expiresAtPath.Get(s) != "" {
+		s.Fail("Conflicting arguments", "response.expires_in and response.expires_at exclude each other. Remove one.")
+	}
+	// A map that is not here yet may come from another place.
+	adapter := readAdapter(s)
+	if adapter.Secrets != nil {
+		adapter.checkInputs(s, "secrets", adapter.Secrets)
+	}
+	if vars.Get(s) != nil {
+		adapter.checkInputs(s, "vars", adapter.Vars)
+	}
+}
+
+// checkComplete runs once every place has had its say.
+func (c Adapter) checkComplete(s *settings.Settings) {
+	if c.Mint == nil {
+		if loginCall.url.Need(s); !s.Has(response) {
+			tokenPath.Need(s)
+		}
+	}
+	if c.Secrets == nil {
+		c.checkInputs(s, "secrets", nil)
+	}
+	if vars.Get(s) == nil {
+		c.checkInputs(s, "vars", c.Vars)
+	}
+	c.checkValues(s)
+	if slices.ContainsFunc(c.calls(), func(call namedCall) bool { return isPath(call.URL) }) {
+		baseURL.Need(s)
+	}
+	if c.Carrier.needsRelay() && (s.InDataSource || !s.Has(settings.Relay)) {
+		s.Warn("This session needs the relay", "A part of carry is made for each request, or goes into its body. Only the relay can add it, "+
+			"so headers and query are not enough. In an ephemeral block, set relay = {} and give the consumer relay_url.")
+	}
+	read := namesRead(c.templates(), "vars")
+	for _, name := range slices.Sorted(maps.Keys(vars.Get(s))) {
+		if c.Recipe != "" && !slices.Contains(read, name) {
+			s.Warn("A variable without effect", fmt.Sprintf("The recipe %s does not read vars.%s. It reads [%s].", c.Recipe, name, strings.Join(read, ", ")))
+		}
+	}
+}
+
+// reading is a reference, and the argument that makes it.
+type reading struct {
+	reference
+	argument string
+}
+
+// templates lists what each of the block's templates reads.
+func (c Adapter) templates() []reading {
+	var readings []reading
+	add := func(argument string, found []reference) {
+		for _, read := range found {
+			readings = append(readings, reading{read, argument})
+		}
+	}
+	for _, call := range c.calls() {
+		for _, part := range call.parts() {
+			add(call.name+"."+part.name, part.references)
+		}
+	}
+	if c.Mint != nil {
+		add("mint.token", references(c.Mint.Token))
+	}
+	for _, f := range slices.Concat(c.Carrier.headers, c.Carrier.params, c.Carrier.json) {
+		add("carry", f.references)
+	}
+	return readings
+}
+
+type namedCall struct {
+	RequestTemplate
+	name string
+}
+
+func (c Adapter) calls() []namedCall {
+	var calls []namedCall
+	for i, step := range c.Steps {
+		calls = append(calls, namedCall{step.RequestTemplate, fmt.Sprintf("steps[%d]", i)})
+	}
+	calls = append(calls, namedCall{c.Request, "request"})
+	if c.RefreshRequest != nil {
+		calls = append(calls, namedCall{*c.RefreshRequest, "refresh"})
+	}
+	if c.RevokeRequest != nil {
+		calls = append(calls, namedCall{*c.RevokeRequest, "revoke"})
+	}
+	return calls
+}
+
+func namesRead(readings []reading, root string) []string {
+	var names []string
+	for _, read := range readings {
+		if read.root == root && read.name != "" {
+			names = append(names, read.name)
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+func (c Adapter) checkInputs(s *settings.Settings, root string, given map[string]string) {
+	readings := c.templates()
+	for _, name := range namesRead(readings, root) {
+		if _, ok := given[name]; ok {
+			continue
+		}
+		has := fmt.Sprintf("%s has [%s].", root, strings.Join(slices.Sorted(maps.Keys(given)), ", "))
+		if root == "secrets" && s.InDataSource {
+			has += " A data source takes its secrets from the provider block, or from AUTHTOKEN_CUSTOM_SECRETS as JSON."
+		}
+		if c.Recipe != "" {
+			s.Fail("Missing "+root+"."+name, fmt.Sprintf("The recipe %s needs %s.%s. It reads the %[2]s [%[4]s], and %[5]s", c.Recipe, root, name, strings.Join(namesRead(readings, root), ", "), has))
+			continue
+		}
+		argument := readings[slices.IndexFunc(readings, func(read reading) bool { return read.reference == reference{root, name} })].argument
+		s.Fail("Invalid "+argument, fmt.Sprintf("%s reads .%s.%s, but %s Add it there, or correct the name.", argument, root, name, has))
+	}
+}
+
+// checkValues finds a value that no call before its use can give, so that no session is opened in vain.
+func (c Adapter) checkValues(s *settings.Settings) {
+	known, readings := map[string]string{}, c.templates()
+	checkWithin := func(objects ...string) {
+		for _, read := range readings {
+			object, _, _ := strings.Cut(read.argument, ".")
+			if _, ok := known[read.name]; !ok && read.root == "values" && read.name != "" && slices.Contains(objects, object) {
+				s.Fail("Invalid "+read.argument, fmt.Sprintf("%s reads .values.%s, but the calls before it give only [%s]. Name it under `values` in a step or in response.",
+					read.argument, read.name, strings.Join(slices.Sorted(maps.Keys(known)), ", ")))
+			}
+		}
+	}
+	for i, step := range c.Steps {
+		checkWithin(fmt.Sprintf("steps[%d]", i))
+		maps.Copy(known, step.Reads.Values)
+	}
+	checkWithin("request", "mint")
+	maps.Copy(known, c.Response.Values)
+	checkWithin("refresh", "revoke", "carry")
+}

@@ -1,0 +1,66 @@
+package custom
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+var units = map[string]time.Duration{"ms": time.Millisecond, "us": time.Microsecond, "m": time.Minute, "h": time.Hour, "d": 24 * time.Hour}
+
+var clockNotation = regexp.MustCompile(`^(\d{1,9}):([0-5]?\d):([0-5]?\d)$`)
+
+// parseLife reads a number of the unit, or h:m:s, as seconds.
+func parseLife(text, unit string) (float64, bool) {
+	parts := clockNotation.FindStringSubmatch(strings.TrimSpace(text))
+	if parts == nil {
+		number, ok := vendors.ParseNumber(text)
+		return number * cmp.Or(units[unit], time.Second).Seconds(), ok
+	}
+	var seconds float64
+	for _, part := range parts[1:] {
+		number, _ := vendors.ParseNumber(part)
+		seconds = 60*seconds + number
+	}
+	return seconds, true
+}
+
+// readExpiry takes a stated expiry, or else ttl, and a JWT's own if that is earlier.
+func (p ResponsePaths) readExpiry(reply transport.Reply, t *token.Token) error {
+	path := cmp.Or(p.ExpiresIn, p.ExpiresAt)
+	var stated string
+	if path != "" {
+		stated = reply.Text(path)
+	}
+	number, isNumber := parseLife(stated, p.ExpiresInUnit)
+	instant, isInstant := vendors.ParseInstant(stated, nil)
+	switch {
+	case stated == "" && path != "" && p.TTL == 0 && !reply.Get(path).Exists():
+		// A mistyped path must not make the token look eternal in silence.
+		t.Caveat = fmt.Sprintf("The reply holds no expiry at the path %q. Correct the path, or set response.ttl.", path)
+	case stated == "" || (isNumber && number <= 0):
+		t.StatedNoLife = isNumber
+	case p.ExpiresIn != "" && isNumber:
+		t.ExpireAt(vendors.ExpiryIn(number, reply.RequestedAt))
+	case p.ExpiresAt != "" && isInstant:
+		t.ExpireAt(instant)
+	default:
+		return &token.Error{
+			Cause: fmt.Sprintf("The value at the path %q is not an expiry", path),
+			Next:  "response.expires_in takes a number or h:m:s; response.expires_at takes RFC 3339 with an offset, an HTTP date, or Unix seconds, milliseconds or microseconds. Otherwise set response.ttl alone.",
+		}
+	}
+	if t.ExpiresAt.IsZero() && p.TTL > 0 {
+		t.ExpireAt(reply.RequestedAt.Add(p.TTL))
+	}
+	if vendors.ExpireWithJWT(t); !t.ExpiresAt.IsZero() {
+		t.Caveat = ""
+	}
+	return nil
+}

@@ -1,0 +1,82 @@
+package custom
+
+import (
+	"cmp"
+	"errors"
+	"net/url"
+	"regexp"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+// leadingValue is the only template that may stand for a server, so that no secret, clock or function
+// can choose who receives the secrets.
+var leadingValue = regexp.MustCompile(`^\{\{\s*\.(values|vars)\.(\w+)\s*\}\}(?:$|[/?])`)
+
+func isPath(text string) bool { return strings.HasPrefix(text, "/") && !strings.HasPrefix(text, "//") }
+
+func checkURLTemplate(text string) error {
+	var err error
+	if !isPath(text) && !leadingValue.MatchString(text) {
+		_, err = writtenOrigin(text)
+	}
+	return errors.Join(err, rehearse(text, false))
+}
+
+// writtenOrigin returns the server that a URL template names in so many words.
+func writtenOrigin(text string) (*url.URL, error) {
+	literal, _, templated := strings.Cut(text, "{{")
+	u, err := transport.ParseURL(literal)
+	if templated && (err != nil || (u.Path == "" && !strings.Contains(literal, "?"))) {
+		return nil, errors.New("its scheme, host and port must be written out, or be one value such as {{ .values.url }}; other templates may stand in the path and query")
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &url.URL{Scheme: u.Scheme, Host: u.Host}, nil
+}
+
+// origin returns the server that a URL template calls, or nil if only a reply will tell.
+func (c Adapter) origin(text string) *url.URL {
+	if leading := leadingValue.FindStringSubmatch(text); leading != nil && leading[1] == "vars" {
+		text = c.Vars[leading[2]]
+	}
+	if isPath(text) {
+		text = c.BaseURL
+	}
+	u, _ := writtenOrigin(text)
+	return u
+}
+
+// home is the server that the session begins at.
+func (c Adapter) home() *url.URL {
+	first := c.Request.URL
+	if len(c.Steps) > 0 {
+		first = c.Steps[0].URL
+	}
+	return cmp.Or(c.origin("/"), c.origin(first), &url.URL{Scheme: "https"})
+}
+
+// resolve renders a URL template. Each value is escaped, so that none can add a path segment or a parameter.
+func (c Adapter) resolve(render *renderer, text string) *url.URL {
+	leading := leadingValue.FindStringSubmatch(text)
+	address := render.run("url", compile(text, inURL))
+	if leading != nil && strings.HasSuffix(leading[0], "/") {
+		// The value may end in a slash too.
+		value := render.text("url", strings.TrimSuffix(leading[0], "/"))
+		address = strings.TrimRight(value, "/") + strings.TrimPrefix(address, value)
+	}
+	var u *url.URL
+	var err error
+	switch {
+	case leading != nil && leading[1] == "values":
+		u, err = transport.ParseNamedURL(address, c.home())
+	case isPath(address):
+		u, err = transport.ParseURL(c.BaseURL + address)
+	default:
+		u, err = transport.ParseURL(address)
+	}
+	render.fail("url", err)
+	return u
+}
