@@ -1,0 +1,16 @@
+about = {
+  product         = "DingTalk"
+  vars            = { app_key = "ding-example" }
+  evidence        = "source"
+  checked_against = "open-dingtalk/dingtalk-stream-sdk-python"
+  inferred        = "the shape of a failed login"
+  notes           = "There is no logout."
+}
+
+base_url = "https://api.dingtalk.com"
+request = {
+  url  = "/v1.0/oauth2/accessToken"
+  json = { appKey = "{{ .vars.app_key }}", appSecret = "{{ .secrets.app_secret }}" }
+}
+response = { token = "accessToken", expires_in = "expireIn", error_message = "message" }
+carry    = { header = "x-acs-dingtalk-access-token" }

@@ -1,0 +1,24 @@
+about = {
+  product         = "Zabbix 6.4 and later"
+  base_url        = "https://zabbix.example.com/zabbix"
+  vars            = { username = "terraform" }
+  evidence        = "source"
+  checked_against = "zabbix/python-zabbix-utils"
+  inferred        = "the messages of a dead session, which come from other clients"
+}
+
+request = {
+  url  = "/api_jsonrpc.php"
+  json = { jsonrpc = "2.0", id = 1, method = "user.login", params = { username = "{{ .vars.username }}", password = "{{ .secrets.password }}" } }
+}
+response = { token = "result", success = { "error.code" = "" }, error_message = "error.data" }
+refused_when = [
+  { body = { "error.data" = "Session terminated, re-login, please." } },
+  { body = { "error.data" = "Not authorized." } },
+  { body = { "error.data" = "Not authorised." } },
+]
+revoke = {
+  url     = "/api_jsonrpc.php"
+  headers = { Authorization = "Bearer {{ .access_token }}" }
+  json    = { jsonrpc = "2.0", id = 1, method = "user.logout", params = [] }
+}
