@@ -1,0 +1,123 @@
+package custom
+
+import (
+	"crypto/rand"
+	"crypto/rsa"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+
+func recipeBlock(name string, server *simulator.Server, secrets map[string]string) string {
+	return fmt.Sprintf(`"recipe": %q, "base_url": %q, "vars": %s, "secrets": %s, "relay": {}`, name, server.URL, encoded(server.Product.Vars), encoded(secrets))
+}
+
+// spoilt gives each secret a wrong value of the right kind.
+func spoilt(secrets map[string]string) map[string]string {
+	wrong := map[string]string{}
+	for name, secret := range secrets {
+		wrong[name] = "a wrong secret"
+		if key, err := keys.ParsePrivate(secret); err != nil {
+			continue
+		} else if _, isRSA := key.(*rsa.PrivateKey); isRSA {
+			wrong[name] = testkit.KeyPEM(testkit.Must(rsa.GenerateKey(rand.Reader, 2048)))
+		} else {
+			_, wrong[name] = testkit.SelfSigned("wrong")
+		}
+	}
+	return wrong
+}
+
+func TestEveryRecipeFromLoginToLogout(t *testing.T) {
+	testkit.Equal(t, "simulators", fmt.Sprint(slices.Sorted(maps.Keys(simulator.Products))), fmt.Sprint(slices.Sorted(slices.Values(RecipeNames()))))
+	for name, start := range simulator.Products {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server, run := testkit.Simulate(t, start, simulator.Options{}), vendortest.NewRun(t)
+			product, path, seen := server.Product, server.Product.API+"/items", ""
+			if product.IsRPC {
+				path = product.API
+			}
+			const body = `{"jsonrpc": "2.0", "id": 7, "method": "get"}`
+			accepted := func(call func() vendortest.Answer) bool {
+				before := server.Stats().Accepted
+				seen += fmt.Sprint(call())
+				return server.Stats().Accepted > before
+			}
+			block := run.Open(Vendor, recipeBlock(name, server, product.Secrets))
+			relayed := func() vendortest.Answer { return block.Call(http.MethodPost, path, body) }
+
+			if adapter := block.Adapter.(Adapter); !adapter.Carrier.needsRelay() {
+				carriage := testkit.Must(adapter.Carry(block.Token))
+				testkit.Equal(t, "a direct call", accepted(func() vendortest.Answer { return vendortest.Call(http.MethodPost, server.URL+path, body, carriage) }), true)
+			}
+			testkit.Equal(t, "a relayed call", accepted(relayed), true)
+			if block.Adapter.(Adapter).CanRefresh(block.Token) {
+				testkit.Must(block.Replace(t.Context(), block.Token))
+				testkit.Equal(t, "a call after a refresh", accepted(relayed), true)
+				testkit.Equal(t, "logins so far", server.Stats().Logins, 1)
+			}
+			if server.KillAccessTokens(); product.SelfSigned {
+				time.Sleep(time.Second) // A token of the same second may be the same token.
+			}
+			testkit.Equal(t, "a call after the session was ended", accepted(relayed), true)
+			testkit.Equal(t, "warnings at Close", fmt.Sprint(block.Close(t.Context())), "[]")
+			run.Exit()
+			testkit.Equal(t, "no session is left open", server.Stats().Live == 0, product.HasLogout)
+
+			before := server.Stats()
+			block, err := run.Try(Vendor, recipeBlock(name, server, spoilt(product.Secrets)))
+			if product.SelfSigned {
+				testkit.Equal(t, "a call with a wrong key", accepted(relayed), false)
+			} else {
+				testkit.Fails(t, err)
+				testkit.Equal(t, err.Error(), token.AsError(err).Kind, token.Rejected)
+				testkit.Equal(t, "tries of a wrong secret", server.Stats().Logins, before.Logins+1)
+				seen += err.Error()
+			}
+			testkit.Equal(t, "sessions after a wrong secret", server.Stats().Live, before.Live)
+			for _, secret := range append(server.Secrets(), "a wrong secret") {
+				testkit.Lacks(t, seen+run.Logged(), secret, url.QueryEscape(secret))
+			}
+		})
+	}
+}
+
+func TestEachRecipeSaysWhatItNeedsAndWhatItRestsOn(t *testing.T) {
+	for _, name := range RecipeNames() {
+		loaded := testkit.Must(LoadRecipe(name))
+		about, given := loaded.About, maps.Clone(loaded.Vars)
+		testkit.Equal(t, name+" has evidence", slices.Contains([]string{"server", "source", "inferred"}, about.Evidence) && about.CheckedAgainst != "" && about.Product != "", true)
+		testkit.Equal(t, name+" has one address", (about.BaseURL == "") != (loaded.DefaultBaseURL() == ""), true)
+		names := slices.AppendSeq(slices.Collect(maps.Keys(given)), maps.Keys(about.Vars))
+		testkit.Equal(t, name+" vars", fmt.Sprint(slices.Sorted(slices.Values(names))), fmt.Sprint(loaded.Inputs("vars")))
+		if slices.Contains(loaded.Inputs("secrets"), "password") && name != "pihole" {
+			testkit.Equal(t, name+" takes vars.username", about.Vars["username"] != "", true)
+		}
+	}
+}
+
+func TestAnObjectOfTheBlockReplacesTheRecipes(t *testing.T) {
+	place := func(members string) settings.Place { return settings.Given(Vendor.Root(), vendortest.Decode(members)) }
+	further := place(`"refresh": {"url": "https://another.example.com"}, "base_url": "pve.example.com"`)
+	adapter := readAdapter(Vendor.Resolve(place(`"recipe": " Proxmox", "carry": {"query": "t"}`), further))
+	testkit.Equal(t, "carry", fmt.Sprint(testkit.Must(adapter.Carry(token.Token{Access: "a"}))), "{map[] map[t:a] false}")
+	testkit.Equal(t, "request", adapter.BaseURL+adapter.Request.URL, "https://pve.example.com/api2/json/access/ticket")
+	testkit.Equal(t, "a refresh that was meant for another product", adapter.RefreshRequest, nil)
+
+	adapter = readAdapter(Vendor.Resolve(place(`"request": {"url": "/own"}, "response": {"token": "t"}`), place(`"recipe": "snowflake"`)))
+	testkit.Equal(t, "mint", adapter.Mint, nil)
+}
