@@ -49,7 +49,9 @@ func (c *consumer) Resources(context.Context) []func() resource.Resource {
 	return []func() resource.Resource{func() resource.Resource { return itemResource{c} }}
 }
 
-func (*consumer) DataSources(context.Context) []func() datasource.DataSource { return nil }
+func (c *consumer) DataSources(context.Context) []func() datasource.DataSource {
+	return []func() datasource.DataSource{func() datasource.DataSource { return callSource{c} }}
+}
 
 func (*consumer) EphemeralResources(context.Context) []func() ephemeral.EphemeralResource {
 	return []func() ephemeral.EphemeralResource{func() ephemeral.EphemeralResource { return nothing{} }}
@@ -65,15 +67,14 @@ func (nothing) Metadata(_ context.Context, _ ephemeral.MetadataRequest, response
 func (nothing) Schema(context.Context, ephemeral.SchemaRequest, *ephemeral.SchemaResponse) {}
 func (nothing) Open(context.Context, ephemeral.OpenRequest, *ephemeral.OpenResponse)       {}
 
-// call returns the id in a reply. A code in the body counts as a refusal, whatever the status.
-func (c *consumer) call(ctx context.Context, method, path, body string) (string, error) {
+func (c *consumer) send(ctx context.Context, method, path, body string) (status int, text []byte, err error) {
 	query := url.Values{"from": {"test consumer"}}
 	for name, value := range c.Query {
 		query.Set(name, value)
 	}
 	request, err := http.NewRequestWithContext(ctx, method, c.BaseURL+path+"?"+query.Encode(), strings.NewReader(body))
 	if err != nil {
-		return "", errors.Unwrap(err) // Without the URL, which may be a secret.
+		return 0, nil, errors.Unwrap(err) // Without the URL, which may be a secret.
 	}
 	request.Header.Set("Content-Type", "application/json")
 	for name, value := range c.Headers {
@@ -82,16 +83,25 @@ func (c *consumer) call(ctx context.Context, method, path, body string) (string,
 	transport := &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: c.Insecure.ValueBool()}}
 	response, err := transport.RoundTrip(request)
 	if err != nil {
-		return "", err
+		return 0, nil, err
 	}
 	defer response.Body.Close()
-	text, err := io.ReadAll(response.Body)
+	text, err = io.ReadAll(response.Body)
+	return response.StatusCode, text, err
+}
+
+// call returns the id in a reply. A code in the body counts as a refusal, whatever the status.
+func (c *consumer) call(ctx context.Context, method, path, body string) (string, error) {
+	status, text, err := c.send(ctx, method, path, body)
+	if err != nil {
+		return "", err
+	}
 	var reply struct {
 		ID            string
 		Code, Errcode int
 	}
-	if err != nil || json.Unmarshal(text, &reply) != nil || response.StatusCode != http.StatusOK || reply.Code != 0 || reply.Errcode != 0 {
-		return "", fmt.Errorf("HTTP %d: %s", response.StatusCode, text)
+	if json.Unmarshal(text, &reply) != nil || status != http.StatusOK || reply.Code != 0 || reply.Errcode != 0 {
+		return "", fmt.Errorf("HTTP %d: %s", status, text)
 	}
 	return reply.ID, nil
 }
