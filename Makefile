@@ -5,7 +5,7 @@ SEQUENCES ?= 100000
 GOLANGCI_LINT = go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GORELEASER = go run github.com/goreleaser/goreleaser/v2@v2.17.0
 
-.PHONY: build demo simulators install test lint docs docs-check cross bench bench-relay fuzz snapshot
+.PHONY: build demo simulators install test interop lint docs docs-check cross bench bench-relay fuzz snapshot
 
 build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/ .
@@ -23,9 +23,15 @@ test:
 	@command -v redis-server >/dev/null || echo "redis-server is not on PATH, so the Redis tests use miniredis."
 	cli=$$(go run ./internal/testing/cmd/cli) && TF_ACC_TERRAFORM_PATH="$$cli" go test -count=1 -timeout 40m $(TESTFLAGS) ./...
 
+interop:
+	tools=$$(sh tools/interop/install.sh) && cli=$$(go run ./internal/testing/cmd/cli) && \
+		INTEROP_TOOLS="$$tools" TF_ACC_TERRAFORM_PATH="$$cli" go test -count=1 -timeout 20m -run Interop $(TESTFLAGS) ./internal/provider
+
 lint:
 	go vet ./...
+	go vet -C tools/interop/vcsim .
 	$(GOLANGCI_LINT) run ./...
+	cd tools/interop/vcsim && $(GOLANGCI_LINT) run .
 
 docs:
 	sh tools/docs.sh generate

@@ -1,0 +1,111 @@
+// Package interop starts real servers on loopback, with their update checks and telemetry off.
+package interop
+
+import (
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"testing"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+// The account that each server is given.
+const (
+	User     = "terraform"
+	Password = `interop password+/&=%:é"`
+)
+
+// tools returns the folder that tools/interop/install.sh has filled, or skips the test.
+func tools(t *testing.T) string {
+	folder := os.Getenv("INTEROP_TOOLS")
+	if folder == "" {
+		t.Skip("it runs under `make interop`")
+	}
+	return folder
+}
+
+// serve runs command until the test ends, and returns its URL once it answers.
+func serve(t *testing.T, address string, command *exec.Cmd) string {
+	output := testkit.Must(os.Create(filepath.Join(t.TempDir(), "output")))
+	defer output.Close()
+	command.Stdout, command.Stderr = output, output
+	testkit.OK(t, command.Start())
+	exited := make(chan struct{})
+	go func() {
+		_ = command.Wait() // It ends by being killed.
+		close(exited)
+	}()
+	t.Cleanup(func() {
+		_ = command.Process.Kill()
+		if <-exited; t.Failed() {
+			t.Logf("%s printed:\n%s", command.Path, testkit.Must(os.ReadFile(output.Name())))
+		}
+	})
+	testkit.Eventually(t, command.Path+" answers", func() bool {
+		select {
+		case <-exited:
+			t.Fatal(command.Path, "has exited")
+		default:
+		}
+		response, err := http.Get("http://" + address)
+		return err == nil && response.Body.Close() == nil
+	})
+	return "http://" + address
+}
+
+// Keystone starts OpenStack's identity service on SQLite. Its project is "demo".
+func Keystone(t *testing.T) string {
+	tools(t)
+	folder, address := t.TempDir(), testkit.ClosedAddress()
+	config := testkit.WriteFile(t, filepath.Join(folder, "keystone.conf"), fmt.Sprintf(`
+[database]
+connection = sqlite:///%[1]s/keystone.db
+[fernet_tokens]
+key_repository = %[1]s/keys
+[fernet_receipts]
+key_repository = %[1]s/keys
+[identity]
+password_hash_rounds = 4
+`, folder))
+	for _, arguments := range [][]string{
+		{"db_sync"},
+		{"fernet_setup", "--keystone-user", strconv.Itoa(os.Getuid()), "--keystone-group", strconv.Itoa(os.Getgid())},
+		{"bootstrap", "--bootstrap-username", User, "--bootstrap-password", Password, "--bootstrap-project-name", "demo"},
+	} {
+		if output, err := exec.Command("keystone-manage", append([]string{"--config-file", config}, arguments...)...).CombinedOutput(); err != nil {
+			t.Fatalf("keystone-manage %s: %v\n%s", arguments[0], err, output)
+		}
+	}
+	host, port, _ := net.SplitHostPort(address)
+	command := exec.Command("keystone-wsgi-public", "--host", host, "--port", port)
+	command.Env = append(os.Environ(), "OS_KEYSTONE_CONFIG_DIR="+folder)
+	return serve(t, address, command)
+}
+
+// NodeRED starts Node-RED with its admin API behind a password.
+func NodeRED(t *testing.T) string {
+	modules, folder, address := filepath.Join(tools(t), "node_modules"), t.TempDir(), testkit.ClosedAddress()
+	host, port, _ := net.SplitHostPort(address)
+	settings := testkit.WriteFile(t, filepath.Join(folder, "settings.js"), fmt.Sprintf(`module.exports = {
+  uiHost: %q, uiPort: %s, disableEditor: true,
+  telemetry: { enabled: false, updateNotification: false },
+  externalModules: { palette: { allowInstall: false } },
+  adminAuth: { type: "credentials", users: [{ username: %q, password: require("bcryptjs").hashSync(%q, 4), permissions: "*" }] },
+}`, host, port, User, Password))
+	command := exec.Command("node", filepath.Join(modules, "node-red", "red.js"), "--no-telemetry", "--userDir", folder, "--settings", settings)
+	command.Env = append(os.Environ(), "NODE_PATH="+modules)
+	return serve(t, address, command)
+}
+
+// VCSim starts govmomi's vCenter simulator.
+func VCSim(t *testing.T) string {
+	address := testkit.ClosedAddress()
+	command := exec.Command(filepath.Join(tools(t), "vcsim"), address, User, Password)
+	command.Env = append(os.Environ(), "TMPDIR="+t.TempDir())
+	return serve(t, address, command)
+}

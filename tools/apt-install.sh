@@ -1,0 +1,8 @@
+#!/bin/sh
+# Installs the Debian packages that it is given, if any.
+set -eu
+[ $# -gt 0 ] || exit 0
+as_root="env DEBIAN_FRONTEND=noninteractive"
+[ "$(id -u)" = 0 ] || as_root="sudo $as_root"
+$as_root apt-get update -qq
+$as_root apt-get install -y -qq --no-install-recommends "$@"
