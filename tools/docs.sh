@@ -14,15 +14,18 @@ printf 'provider_installation {\n dev_overrides {\n "%s" = "%s"\n }\n}\n' "$addr
 printf 'terraform {\n required_providers {\n authtoken = { source = "%s" }\n }\n}\n' "$address" >"$scratch/main.tf"
 TF_CLI_CONFIG_FILE=$scratch/cli.tfrc CHECKPOINT_DISABLE=1 "$cli" -chdir="$scratch" providers schema -json >"$scratch/schema.json"
 
-target=.
-if [ "$1" = check ]; then
-  target=$scratch/copy
-  mkdir "$target"
-  cp -R templates examples "$target"
-fi
+# The catalogue of recipes joins a copy of the templates, as a page that is not rendered again.
+copy=$scratch/copy
+mkdir "$copy"
+cp -R templates examples "$copy"
+go run ./internal/testing/cmd/catalogue >"$copy/templates/guides/recipes.md"
 for command in generate validate; do
-  "$scratch/tfplugindocs" $command --provider-dir "$target" --provider-name authtoken --providers-schema "$scratch/schema.json" >"$scratch/log" 2>&1 ||
+  "$scratch/tfplugindocs" $command --provider-dir "$copy" --provider-name authtoken --providers-schema "$scratch/schema.json" >"$scratch/log" 2>&1 ||
     { cat "$scratch/log"; exit 1; }
 done
-diff -ru docs "$target/docs" || { echo "docs/ is stale: run make docs." >&2; exit 1; }
+if [ "$1" = generate ]; then
+  rm -rf docs
+  cp -R "$copy/docs" docs
+fi
+diff -ru docs "$copy/docs" || { echo "docs/ is stale: run make docs." >&2; exit 1; }
 echo "docs/ is current and valid."
