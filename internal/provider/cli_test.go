@@ -71,6 +71,7 @@ func TestValidateCatchesMistakes(t *testing.T) {
 		{"custom", `response = { token = "$.token" }`, "response.token is invalid: it is JSONPath"},
 		{"custom", `response = { expires_in = "t" }`, "response needs one of token"},
 		{"custom", good + "secrets = { a = \"hunter2\" }\nrefresh = { url = \"example.com\", form = { k = \"{{ .secrets.b }}\" } }", "refresh.form reads .secrets.b"},
+		{"custom", `request = { url = "example.com", body = "{{ range 3000000000 }}{{ end }}" }`, "loops more than"},
 	}
 	blocks := []string{`provider "authtoken" { store = { encryption_key = "hunter2" } }`}
 	phrases := []string{"In store = { … }: encryption_key is invalid"}

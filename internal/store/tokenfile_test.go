@@ -19,15 +19,18 @@ func TestTokenFiles(t *testing.T) {
 	undated := testkit.Must(files.Write(t.Context(), strings.Repeat("b", nameLength), token.Token{Access: "undated"}))
 	eternal := testkit.Must(files.Write(t.Context(), strings.Repeat("d", nameLength), token.Token{Access: "eternal", Lifetime: 1, ExpiresAt: time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC)}))
 	expired := testkit.Must(files.Write(t.Context(), strings.Repeat("c", nameLength), sample))
+	headers := testkit.Must(files.WriteHeaders(t.Context(), strings.Repeat("a", nameLength), token.Token{}, map[string]string{"A": "b"}))
+	expiredHeaders := testkit.Must(files.WriteHeaders(t.Context(), strings.Repeat("c", nameLength), sample, nil))
 	foreign := testkit.WriteFile(t, filepath.Join(directory, "mine.token"), "foreign")
 
 	testkit.Must(OpenTokenFiles(t.Context(), directory))
-	for path, want := range map[string]string{live: "live", undated: "undated", eternal: "eternal", foreign: "foreign", expired: ""} {
+	for path, want := range map[string]string{live: "live", undated: "undated", eternal: "eternal", foreign: "foreign", expired: "", headers: `{"A":"b"}`, expiredHeaders: ""} {
 		content, _ := os.ReadFile(path)
 		testkit.Equal(t, path, string(content), want)
 	}
 	if runtime.GOOS != "windows" {
 		testkit.Equal(t, "mode", testkit.Must(os.Stat(live)).Mode(), 0o600)
+		testkit.Equal(t, "mode", testkit.Must(os.Stat(headers)).Mode(), 0o600)
 	}
 }
 
