@@ -2,6 +2,7 @@ package provider
 
 import (
 	"cmp"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
@@ -31,7 +32,13 @@ func addConsumers() error {
 // example loads a folder of examples/ and sets its variables from the simulator of its vendor.
 func example(t *testing.T, name, vendor string) (*project, *simulator.Server) {
 	p := newProject(t, simulator.Options{})
-	if vendor == "custom" {
+	if start, isProduct := simulator.Products[vendor]; isProduct {
+		product := start(simulator.Options{})
+		product.Arguments = map[string]string{"base_url": product.URL}
+		maps.Copy(product.Arguments, product.Product.Vars)
+		maps.Copy(product.Arguments, product.Product.Secrets)
+		p.fleet[vendor] = product
+	} else if vendor == "custom" {
 		p.fleet[vendor] = simulator.Recipes(simulator.Options{})
 	}
 	server := p.fleet[vendor]
@@ -56,7 +63,7 @@ func TestExamples(t *testing.T) {
 				}
 			}
 			t.Run(name, func(t *testing.T) {
-				p, server := example(t, name, cmp.Or(map[string]string{"provider": "pbx", "health-check": "pbx"}[name], vendor))
+				p, server := example(t, name, cmp.Or(map[string]string{"provider": "pbx", "health-check": "pbx", "recipes/session": "sdwan_manager"}[name], vendor))
 				p.run("validate")
 				if !strings.Contains(p.read("setup.tf"), "rest") {
 					testkit.Equal(t, "warnings besides those of the overrides and of a first spend", strings.Count(p.run(apply), "Warning:") <= 1+strings.Count(name, "babelbird"), true)
