@@ -1,58 +1,98 @@
 package keys
 
 import (
+	"cmp"
 	"crypto"
 	"crypto/ecdsa"
+	"crypto/hmac"
 	"crypto/rsa"
+	"crypto/sha256"
+	"crypto/sha512"
 	"encoding/base64"
 	"encoding/json"
 	"fmt"
+	"hash"
+	"slices"
 	"strings"
 
-	"github.com/golang-jwt/jwt/v5"
+	"github.com/go-jose/go-jose/v4"
 	"github.com/tidwall/gjson"
 )
 
-// Algorithms are the JWT algorithms that sign with a private key.
-var Algorithms = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
+// The JWT algorithms that sign with a private key, and those that sign with a shared secret.
+var (
+	Algorithms       = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
+	SecretAlgorithms = []string{"HS256", "HS384", "HS512"}
+)
 
-// SignJWT signs claims with key: PEM text, or the shared secret for an HS algorithm. An empty
-// algorithm means the usual one for the key.
-func SignJWT(algorithm, key string, header map[string]string, claims jwt.MapClaims) (string, error) {
-	var signingKey any = []byte(key)
-	if !strings.HasPrefix(algorithm, "HS") {
-		private, err := ParsePrivate(key)
-		if err != nil {
-			return "", fmt.Errorf("the signing key is unusable: %w", err)
-		}
-		if signingKey = private; algorithm == "" {
-			algorithm = usualAlgorithm(private)
+// CheckAlgorithm accepts one that signs, which "none" does not.
+func CheckAlgorithm(algorithm string) error {
+	if known := slices.Concat(SecretAlgorithms, Algorithms); !slices.Contains(known, algorithm) {
+		return fmt.Errorf("the JWT algorithm must be %s", strings.Join(known, ", "))
+	}
+	return nil
+}
+
+// JWT is what is to be signed. Its claims may be of any JSON type. An empty header is left out.
+type JWT struct {
+	Header map[string]string
+	Claims map[string]any
+	// EmbedsKey puts the public key in the header, as DPoP wants.
+	EmbedsKey bool
+}
+
+// Sign signs with a private key. An empty algorithm means the usual one for the key.
+func (j JWT) Sign(algorithm string, key Key) (string, error) {
+	if !slices.Contains(Algorithms, key.Algorithm) {
+		key.Algorithm = usualAlgorithm(key.Signer)
+	}
+	return j.sign(cmp.Or(algorithm, key.Algorithm), key.Signer)
+}
+
+// SignWithSecret signs with one of SecretAlgorithms.
+func (j JWT) SignWithSecret(algorithm, secret string) (string, error) {
+	return j.sign(algorithm, sharedSecret(secret))
+}
+
+func (j JWT) sign(algorithm string, key any) (string, error) {
+	if err := CheckAlgorithm(algorithm); err != nil {
+		return "", err
+	}
+	options := (&jose.SignerOptions{EmbedJWK: j.EmbedsKey}).WithType("JWT")
+	for name, value := range j.Header {
+		if value != "" {
+			options.WithHeader(jose.HeaderKey(name), value)
 		}
 	}
-	method, err := SigningMethod(algorithm)
+	claims, err := json.Marshal(j.Claims)
 	if err != nil {
 		return "", err
 	}
-	unsigned := jwt.NewWithClaims(method, claims)
-	for name, value := range header {
-		if value != "" {
-			unsigned.Header[name] = value
-		}
+	var signed *jose.JSONWebSignature
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.SignatureAlgorithm(algorithm), Key: key}, options)
+	if err == nil {
+		signed, err = signer.Sign(claims)
 	}
-	signed, err := unsigned.SignedString(signingKey)
 	if err != nil {
 		return "", fmt.Errorf("the key cannot sign with %s: %w", algorithm, err)
 	}
-	return signed, nil
+	return signed.CompactSerialize()
 }
 
-// SigningMethod looks up an algorithm that signs, which "none" does not.
-func SigningMethod(algorithm string) (jwt.SigningMethod, error) {
-	method := jwt.GetSigningMethod(algorithm)
-	if method == nil || method == jwt.SigningMethodNone {
-		return nil, fmt.Errorf("the JWT algorithm must be HS256, HS384, HS512, %s", strings.Join(Algorithms, ", "))
-	}
-	return method, nil
+// sharedSecret is a jose.OpaqueSigner, because the library's own HMAC refuses a secret that is shorter
+// than the hash, and it is the vendor who chooses the secret.
+type sharedSecret []byte
+
+func (sharedSecret) Public() *jose.JSONWebKey { return nil }
+
+func (sharedSecret) Algs() []jose.SignatureAlgorithm {
+	return []jose.SignatureAlgorithm{jose.HS256, jose.HS384, jose.HS512}
+}
+
+func (s sharedSecret) SignPayload(payload []byte, algorithm jose.SignatureAlgorithm) ([]byte, error) {
+	mac := hmac.New(map[jose.SignatureAlgorithm]func() hash.Hash{jose.HS256: sha256.New, jose.HS384: sha512.New384, jose.HS512: sha512.New}[algorithm], s)
+	mac.Write(payload)
+	return mac.Sum(nil), nil
 }
 
 func usualAlgorithm(key crypto.Signer) string {

@@ -1,129 +1,104 @@
-// Package keys reads keys and certificates as people have them, and signs JWTs.
 package keys
 
 import (
+	"cmp"
 	"crypto"
-	"crypto/tls"
+	"crypto/ed25519"
 	"crypto/x509"
+	"encoding/asn1"
 	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"fmt"
 	"regexp"
 	"strings"
+
+	"golang.org/x/crypto/ssh"
 )
 
 var (
 	armour = regexp.MustCompile(`(?s)-----BEGIN ([A-Z0-9 ]+)-----(.*?)-----END [A-Z0-9 ]+-----`)
 	// Environment variables and JSON files turn line ends into escapes; base64 has no backslash.
 	escapedLineEnd = regexp.MustCompile(`\\+[nr]`)
-
-	errEncrypted = errors.New("the key is encrypted; decrypt it with `openssl pkey -in key.pem`")
+	// cipherHeaders mark a key that OpenSSL has encrypted in its traditional way.
+	cipherHeaders = regexp.MustCompile(`Proc-Type:\s*4,ENCRYPTED\s*DEK-Info:\s*([\w-]+,[0-9A-Fa-f]+)`)
 )
 
-// blocks finds the PEM blocks in text, whatever became of its line ends and indentation.
-func blocks(text string) ([]pem.Block, error) {
-	var found []pem.Block
-	for _, match := range armour.FindAllStringSubmatch(escapedLineEnd.ReplaceAllString(text, "\n"), -1) {
-		label, body := match[1], match[2]
-		if strings.Contains(label, "ENCRYPTED") || strings.Contains(body, "Proc-Type:") {
-			return nil, errEncrypted
-		}
-		der, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(body), ""))
-		if err != nil {
-			return nil, fmt.Errorf("its %s block is not valid base64; copy it again, whole", label)
-		}
-		found = append(found, pem.Block{Type: label, Bytes: der})
+// readPEM reads the blocks in text, whatever became of its line ends and indentation.
+func readPEM(text, passphrase string) (found contents, err error) {
+	blocks := armour.FindAllStringSubmatch(escapedLineEnd.ReplaceAllString(text, "\n"), -1)
+	if len(blocks) == 0 {
+		return found, errCutOff
 	}
-	if len(found) == 0 {
-		return nil, errors.New("it holds no PEM block from -----BEGIN to -----END; give the text, as file() reads it, not a path")
+	for _, match := range blocks {
+		block, body := pem.Block{Type: match[1]}, match[2]
+		if cipher := cipherHeaders.FindStringSubmatch(body); cipher != nil {
+			block.Headers, body = map[string]string{"DEK-Info": cipher[1]}, strings.Replace(body, cipher[0], "", 1)
+		}
+		if block.Bytes, err = base64.StdEncoding.DecodeString(strings.Join(strings.Fields(body), "")); err != nil {
+			return found, fmt.Errorf("its %s block is cut off or is not valid base64; copy it again, whole", block.Type)
+		}
+		switch found.first = cmp.Or(found.first, block.Type); {
+		case strings.HasSuffix(block.Type, "CERTIFICATE"):
+			certificate, err := parseCertificate(block.Bytes)
+			if err != nil {
+				return found, err
+			}
+			found.Certificates = append(found.Certificates, certificate)
+		case strings.HasSuffix(block.Type, "PRIVATE KEY") && found.Signer == nil && found.keyErr == nil:
+			found.Signer, found.keyErr = parseKeyBlock(block, passphrase)
+		}
 	}
 	return found, nil
 }
 
-// ParsePrivate reads the first PKCS#1, PKCS#8 or EC private key in text.
-func ParsePrivate(text string) (crypto.Signer, error) {
-	found, err := blocks(text)
+// parseCertificate passes over what follows the certificate, as the settings of a TRUSTED CERTIFICATE do.
+func parseCertificate(der []byte) (*x509.Certificate, error) {
+	var first asn1.RawValue
+	if _, err := asn1.Unmarshal(der, &first); err != nil {
+		return nil, errCutOff
+	}
+	certificate, err := x509.ParseCertificate(first.FullBytes)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("a certificate in it cannot be read: %w", err)
 	}
-	for _, block := range found {
-		if !strings.HasSuffix(block.Type, "PRIVATE KEY") {
-			continue
-		}
-		// The label is often wrong, so each format is tried.
-		if key, err := x509.ParsePKCS8PrivateKey(block.Bytes); err == nil {
-			if signer, ok := key.(crypto.Signer); ok {
-				return signer, nil
-			}
-		}
-		if key, err := x509.ParsePKCS1PrivateKey(block.Bytes); err == nil {
-			return key, nil
-		}
-		if key, err := x509.ParseECPrivateKey(block.Bytes); err == nil {
-			return key, nil
-		}
-		return nil, fmt.Errorf("its %s block is no PKCS#1, PKCS#8 or EC signing key; convert it with `openssl pkey`", block.Type)
-	}
-	return nil, fmt.Errorf("it holds a %s, not a private key", found[0].Type)
+	return certificate, nil
 }
 
-// ParseCertificates reads every certificate in text, of which there must be one at least.
-func ParseCertificates(text string) ([]*x509.Certificate, error) {
-	found, err := blocks(text)
-	if err != nil {
-		return nil, err
+func parseKeyBlock(block pem.Block, passphrase string) (crypto.Signer, error) {
+	switch {
+	case block.Type == "OPENSSH PRIVATE KEY":
+		return parseOpenSSH(pem.EncodeToMemory(&block), passphrase)
+	case block.Headers == nil:
+		return parseKeyDER(block.Bytes, passphrase)
+	case passphrase == "":
+		return nil, ErrNeedsPassphrase
 	}
-	var certificates []*x509.Certificate
-	for _, block := range found {
-		if block.Type != "CERTIFICATE" {
-			continue
-		}
-		certificate, err := x509.ParseCertificate(block.Bytes)
-		if err != nil {
-			return nil, fmt.Errorf("a certificate in it cannot be read: %w", err)
-		}
-		certificates = append(certificates, certificate)
+	der, err := x509.DecryptPEMBlock(&block, []byte(passphrase)) //nolint:staticcheck // The format is weak, but people hold such keys.
+	if err != nil && !errors.Is(err, x509.IncorrectPasswordError) {
+		return nil, errCutOff
 	}
-	if len(certificates) == 0 {
-		return nil, fmt.Errorf("it holds a %s, not a certificate", found[0].Type)
+	if key := parsePlainKey(der); key != nil {
+		return key, nil
 	}
-	return certificates, nil
+	return nil, errWrongPassphrase
 }
 
-// Trust returns the system's roots and the certificates in text.
-func Trust(text string) (*x509.CertPool, error) {
-	certificates, err := ParseCertificates(text)
-	if err != nil {
-		return nil, err
+func parseOpenSSH(text []byte, passphrase string) (crypto.Signer, error) {
+	key, err := ssh.ParseRawPrivateKey(text)
+	if _, encrypted := errors.AsType[*ssh.PassphraseMissingError](err); encrypted && passphrase == "" {
+		return nil, ErrNeedsPassphrase
+	} else if encrypted {
+		key, err = ssh.ParseRawPrivateKeyWithPassphrase(text, []byte(passphrase))
 	}
-	pool, err := x509.SystemCertPool()
-	if err != nil {
-		pool = x509.NewCertPool()
+	if errors.Is(err, x509.IncorrectPasswordError) {
+		return nil, errWrongPassphrase
 	}
-	for _, certificate := range certificates {
-		pool.AddCert(certificate)
+	if pointer, ok := key.(*ed25519.PrivateKey); ok {
+		key = *pointer
 	}
-	return pool, nil
-}
-
-// ParsePair reads a client certificate chain and its key.
-func ParsePair(certificateText, keyText string) (tls.Certificate, error) {
-	chain, err := ParseCertificates(certificateText)
-	if err != nil {
-		return tls.Certificate{}, err
+	if signer, ok := key.(crypto.Signer); ok && err == nil {
+		return signer, nil
 	}
-	key, err := ParsePrivate(keyText)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	public, ok := key.Public().(interface{ Equal(crypto.PublicKey) bool })
-	if !ok || !public.Equal(chain[0].PublicKey) {
-		return tls.Certificate{}, errors.New("the key does not belong to the first certificate")
-	}
-	pair := tls.Certificate{PrivateKey: key, Leaf: chain[0]}
-	for _, certificate := range chain {
-		pair.Certificate = append(pair.Certificate, certificate.Raw)
-	}
-	return pair, nil
+	return nil, errors.New("its OpenSSH key is cut off, or is not RSA, ECDSA or Ed25519")
 }

@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/golang-jwt/jwt/v5"
+	"github.com/youmark/pkcs8"
 	"pgregory.net/rapid"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
@@ -38,7 +39,7 @@ func TestKeysAsPeopleHaveThem(t *testing.T) {
 			c.text, "\ufeff" + strings.ReplaceAll(c.text, "\n", "\r\n"), strings.ReplaceAll(c.text, "\n", `\n`),
 			strings.ReplaceAll(c.text, "\n", `\r\n`), strings.ReplaceAll(c.text, "\n", " "), strconv.Quote(c.text),
 		} {
-			signed, err := keys.SignJWT("", text, map[string]string{"kid": "k1"}, jwt.MapClaims{"iss": "me"})
+			signed, err := keys.JWT{Header: map[string]string{"kid": "k1"}, Claims: map[string]any{"iss": "me"}}.Sign("", testkit.Must(keys.ParsePrivate(text, "")))
 			testkit.OK(t, err)
 			parsed, err := jwt.Parse(signed, func(*jwt.Token) (any, error) { return c.key.Public(), nil }, jwt.WithValidMethods([]string{c.algorithm}), jwt.WithIssuer("me"))
 			testkit.OK(t, err)
@@ -54,7 +55,7 @@ func TestAnyLineEndsAndIndentationRead(t *testing.T) {
 		for line := range strings.Lines(testkit.KeyPEM(key)) {
 			text += strings.TrimSpace(line) + rapid.StringMatching(`(\r|\n|\\n|\\\\n|\\r| |\t){0,4}`).Draw(t, "line end")
 		}
-		if got, err := keys.ParsePrivate(text); err != nil || !key.Equal(got) {
+		if got, err := keys.ParsePrivate(text, ""); err != nil || !key.Equal(got.Signer) {
 			t.Fatalf("%q: %v", text, err)
 		}
 	})
@@ -62,22 +63,23 @@ func TestAnyLineEndsAndIndentationRead(t *testing.T) {
 
 func TestUnusableKeysAreExplained(t *testing.T) {
 	certificate, key := testkit.SelfSigned("a")
+	parsed := testkit.Must(keys.ParsePrivate(key, ""))
 	_, otherKey := testkit.SelfSigned("b")
 	for text, want := range map[string]string{
 		"/home/me/key.pem":                "not a path",
 		certificate:                       "holds a CERTIFICATE, not a private key",
-		key[:len(key)/2]:                  "no PEM block",
+		key[:len(key)/2]:                  "cut off",
 		strings.Replace(key, "M", "!", 1): "not valid base64",
-		testkit.PEM("ENCRYPTED PRIVATE KEY", []byte("x")):    "is encrypted",
-		testkit.PEM("OPENSSH PRIVATE KEY", []byte("secret")): "no PKCS#1, PKCS#8 or EC",
+		testkit.PEM("ENCRYPTED PRIVATE KEY", testkit.Must(pkcs8.MarshalPrivateKey(parsed.Signer, []byte("x"), nil))): "is encrypted",
+		testkit.PEM("OPENSSH PRIVATE KEY", []byte("secret")):                                                         "OpenSSH key is cut off",
 	} {
-		_, err := keys.ParsePrivate(text)
+		_, err := keys.ParsePrivate(text, "")
 		testkit.Fails(t, err, want)
 	}
-	_, err := keys.ParsePair(certificate, otherKey)
+	_, err := keys.ParsePair(certificate, otherKey, "")
 	testkit.Fails(t, err, "does not belong")
-	_, err = keys.SignJWT("RS256", key, nil, jwt.MapClaims{})
+	_, err = keys.JWT{}.Sign("RS256", parsed)
 	testkit.Fails(t, err, "cannot sign with RS256")
-	_, err = keys.SignJWT("none", key, nil, jwt.MapClaims{})
+	_, err = keys.JWT{}.Sign("none", parsed)
 	testkit.Fails(t, err, "must be HS256")
 }
