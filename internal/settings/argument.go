@@ -5,6 +5,7 @@ package settings
 import (
 	"net/url"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -40,9 +41,8 @@ type Argument struct {
 
 	// Whole makes an object come from one place, where otherwise each field is looked up alone.
 	Whole bool
-	// Alternatives are groups of an object's fields that exclude each other. The nearest place that
-	// sets one group decides.
-	Alternatives [][]Declared
+	// Alternatives are the choices among an object's fields.
+	Alternatives []Either
 
 	kind   Kind
 	fields []*Argument
@@ -50,6 +50,9 @@ type Argument struct {
 	// readRecords checks the items of KindRecords.
 	readRecords func(items []any) (any, error)
 }
+
+// Either lists groups of arguments that exclude each other. The nearest place that sets one group decides.
+type Either [][]Declared
 
 // Declared is an argument, or a Handle on one.
 type Declared interface{ declaration() *Argument }
@@ -97,6 +100,9 @@ type Handle[T any] struct {
 
 // Get returns the argument's value, or else its default, or else the zero value.
 func (h Handle[T]) Get(s *Settings) T { return h.convert(s.use(h.Argument)) }
+
+// Peek is Get for a look that does not count as a use.
+func (h Handle[T]) Peek(s *Settings) T { return h.convert(s.values[h.Argument]) }
 
 // In returns the value that one place gives, if it gives a usable one.
 func (h Handle[T]) In(place Place) (given T, ok bool) {
@@ -181,9 +187,14 @@ func Count(a Argument) Handle[int] {
 	})
 }
 
-// List declares a list of words.
+// List declares a list of strings.
 func List(a Argument) Handle[[]string] {
 	return declare(a, KindList, func(v value) []string { return v.list })
+}
+
+// Words declares a list whose items are split at white space.
+func Words(a Argument) Handle[[]string] {
+	return declare(a, KindList, func(v value) []string { return strings.Fields(strings.Join(v.list, " ")) })
 }
 
 // Map declares names and strings.

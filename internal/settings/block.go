@@ -15,7 +15,8 @@ var (
 		Name:        "upstream",
 		Description: "The API's base URL, or a path below `base_url`. It may begin with, or have in its path, a value such as `{{ .values.instance_url }}`. Default: `base_url`, where the block has one.",
 	}, relay.ParseUpstream)
-	Relay = Object(Argument{Name: "relay", EphemeralOnly: true, Description: "Set to `{}` to get `relay_url`, a local proxy that adds a live token to each request."}, Upstream)
+	KeepAuthorization = Bool(Argument{Name: "keep_authorization", Description: "Pass the consumer's own Authorization header on, where the token travels elsewhere."})
+	Relay             = Object(Argument{Name: "relay", EphemeralOnly: true, Description: "Set to `{}` to get `relay_url`, a local proxy that adds a live token to each request."}, Upstream, KeepAuthorization)
 )
 
 // OfEveryBlock are the arguments that each vendor has besides its own.

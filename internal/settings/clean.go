@@ -1,6 +1,7 @@
 package settings
 
 import (
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"math"
@@ -52,11 +53,24 @@ func ParsedBy[T any](parse func(string) (T, error)) Cleaner {
 	})
 }
 
-// Cleaners of PEM text.
+// Cleaners of keys and certificates. Those that a passphrase may go with leave encrypted text for later.
 var (
-	Certificates = ParsedBy(keys.ParseCertificates)
-	PrivateKey   = ParsedBy(keys.ParsePrivate)
+	Authorities  = ParsedBy(func(text string) ([]*x509.Certificate, error) { return keys.ParseCertificates(text, "") })
+	Certificates = unlessEncrypted(keys.ParseCertificates)
+	PrivateKey   = unlessEncrypted(keys.ParsePrivate)
 )
+
+// decoded is Trimmed for text that may be marked as UTF-16.
+func decoded(text string) (string, error) { return Trimmed(transport.TextWithoutBOM(text)) }
+
+func unlessEncrypted[T any](parse func(text, passphrase string) (T, error)) Cleaner {
+	return Checked(decoded, func(text string) error {
+		if _, err := parse(text, ""); !errors.Is(err, keys.ErrNeedsPassphrase) {
+			return err
+		}
+		return nil
+	})
+}
 
 // Address returns the canonical form of a server's URL.
 func Address(text string) (string, error) {

@@ -38,7 +38,10 @@ func Resolve(root *Argument, places ...Place) *Settings {
 }
 
 func (s *Settings) merge(parent *Argument, places []Place) {
-	excluded := s.losingAlternatives(parent, places)
+	var excluded []*Argument
+	for _, choice := range parent.Alternatives {
+		excluded = append(excluded, s.losingAlternatives(choice, places)...)
+	}
 	for _, field := range parent.fields {
 		nearest := slices.IndexFunc(places, func(place Place) bool { _, ok := place[field]; return ok })
 		var found value
@@ -59,12 +62,12 @@ func (s *Settings) merge(parent *Argument, places []Place) {
 	}
 }
 
-func (s *Settings) losingAlternatives(parent *Argument, places []Place) []*Argument {
+func (s *Settings) losingAlternatives(choice Either, places []Place) []*Argument {
 	for _, place := range places {
 		var chosen []string
 		var losing []*Argument
 		undecided := false
-		for _, group := range parent.Alternatives {
+		for _, group := range choice {
 			given := slices.IndexFunc(group, func(field Declared) bool { return place[field.declaration()].set() })
 			switch {
 			case given < 0:
@@ -108,6 +111,9 @@ func invalid(argument *Argument, found value) Problem {
 func (s *Settings) Fail(summary, detail string) {
 	s.Problems = append(s.Problems, Problem{Summary: summary, Detail: detail})
 }
+
+// Advise adds a sentence to the last mistake.
+func (s *Settings) Advise(next string) { s.Problems[len(s.Problems)-1].Detail += " " + next }
 
 // Warn records what is probably a mistake.
 func (s *Settings) Warn(summary, detail string) {
@@ -156,6 +162,9 @@ func (s *Settings) use(argument *Argument) value {
 // Has reports whether an argument is set, or has a default.
 func (s *Settings) Has(argument Declared) bool { return s.use(argument.declaration()).set() }
 
+// IsSet is Has for a look that does not count as a use.
+func (s *Settings) IsSet(argument Declared) bool { return s.values[argument.declaration()].set() }
+
 // NeedOne demands at least one of arguments.
 func (s *Settings) NeedOne(arguments ...Declared) {
 	var paths, variables []string
@@ -163,7 +172,11 @@ func (s *Settings) NeedOne(arguments ...Declared) {
 		if s.values[argument.declaration()].set() {
 			return
 		}
-		paths, variables = append(paths, argument.declaration().Path()), append(variables, Variable(s.root, argument))
+		variable := Variable(s.root, argument)
+		if argument.declaration().kind == KindObject {
+			variable += "_*"
+		}
+		paths, variables = append(paths, argument.declaration().Path()), append(variables, variable)
 	}
 	places := fmt.Sprintf("in the provider block as %s = { … }, or in the environment as %s", s.root.Name, strings.Join(variables, " or "))
 	if s.InDataSource && arguments[0].declaration().Secret {

@@ -11,7 +11,7 @@ import (
 var (
 	testName  = Text(Argument{Name: "name"})
 	testWait  = Duration(Argument{Name: "wait", Default: "1s"}, 0)
-	testWords = List(Argument{Name: "words"})
+	testWords = Words(Argument{Name: "words"})
 	testRoot  = Root(Argument{Name: "test"}, testName, Object(Argument{Name: "inner"}, testWait, testWords))
 )
 

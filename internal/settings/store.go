@@ -5,7 +5,7 @@ import "github.com/authtoken/terraform-provider-authtoken/internal/store"
 var (
 	storeDirectory = Text(Argument{Name: "directory", Clean: Trimmed, Description: "Folder of the store. Default: a private folder under the user's state directory."})
 	redisURL       = Text(Argument{Name: "redis_url", Secret: true, Clean: Checked(Trimmed, store.CheckRedisURL), Description: "A `redis://` or `rediss://` URL, to use Redis instead of a folder."})
-	redisCA        = Text(Argument{Name: "redis_ca_cert_pem", Clean: Certificates, Description: "PEM certificates to trust for `rediss://`, besides the system's."})
+	redisCA        = Text(Argument{Name: "redis_ca_cert_pem", Clean: Authorities, Description: "PEM certificates to trust for `rediss://`, besides the system's."})
 	storePrefix    = Text(Argument{Name: "prefix", Clean: Trimmed, Description: "Sets this store apart from others in the same Redis or folder. Default: `authtoken` in Redis, none in a folder."})
 	encryptionKey  = Text(Argument{
 		Name: "encryption_key", Secret: true, Clean: Checked(Credential, store.CheckEncryptionKey),
@@ -20,7 +20,7 @@ var TokenDirectory = Text(Argument{Name: "token_directory", Clean: Trimmed, Desc
 var Store = Root(Argument{
 	Name:         "store",
 	Description:  "Where tokens are kept between runs. It is used by data sources, single-use grants and `reuse_across_runs`, and to remember a rejected secret.",
-	Alternatives: [][]Declared{{storeDirectory}, {redisURL}},
+	Alternatives: []Either{{{storeDirectory}, {redisURL}}},
 }, storeDirectory, redisURL, redisCA, storePrefix, encryptionKey, TokenDirectory)
 
 // StoreConfig reads the settings of Store.

@@ -64,7 +64,11 @@ func (a *Argument) read(given any) value {
 func (a *Argument) decode(text string) (any, error) {
 	text = strings.TrimSpace(strings.TrimPrefix(text, "\ufeff"))
 	if a.kind == KindList && !strings.HasPrefix(text, "[") {
-		return []any{strings.ReplaceAll(text, ",", " ")}, nil
+		var words []any
+		for word := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
+			words = append(words, word)
+		}
+		return words, nil
 	}
 	var decoded any
 	decoder := json.NewDecoder(strings.NewReader(text))
@@ -88,7 +92,6 @@ func (a *Argument) readText(given any) (string, error) {
 	return a.Clean(text)
 }
 
-// readList splits items at spaces, which is right for scopes, the only list there is.
 func (a *Argument) readList(given any) ([]string, error) {
 	items, _ := given.([]any)
 	list := []string{}
@@ -97,7 +100,9 @@ func (a *Argument) readList(given any) ([]string, error) {
 		if err != nil {
 			return nil, fmt.Errorf("in an item, %w", err)
 		}
-		list = append(list, strings.Fields(text)...)
+		if text != "" {
+			list = append(list, text)
+		}
 	}
 	return list, nil
 }

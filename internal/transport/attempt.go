@@ -136,7 +136,7 @@ func (c *Client) newRequest(ctx context.Context, call Call) (*http.Request, erro
 		}
 		request.Header[name] = values
 	}
-	if host := request.Header.Get("Host"); host != "" {
+	if host := cmp.Or(request.Header.Get("Host"), c.network.options.Host); host != "" {
 		request.Host = host
 	}
 	if _, credentials, ok := strings.Cut(request.Header.Get("Authorization"), " "); ok {
@@ -152,6 +152,7 @@ func followSameOrigin(next *http.Request, via []*http.Request) error {
 	if !keepsRequest || !SameOrigin(next.URL, via[0].URL) || len(via) > maxRedirects {
 		return http.ErrUseLastResponse
 	}
+	next.Host = via[0].Host
 	next.Header.Del("Referer") // It would repeat the query.
 	return nil
 }

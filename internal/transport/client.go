@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"time"
 	"unicode"
@@ -50,18 +51,28 @@ type Call struct {
 // Client makes the calls of one account and knows its secrets. It is safe for concurrent use.
 type Client struct {
 	network  *Network
-	scrubber scrub.Scrubber
+	scrubber *scrub.Scrubber
 }
 
 // NewClient returns a client that keeps secrets out of its errors and logs.
 func (n *Network) NewClient(secrets ...string) *Client {
-	client := &Client{network: n}
+	client := &Client{network: n, scrubber: &scrub.Scrubber{}}
 	client.Conceal(secrets...)
 	if n.proxy != nil {
 		client.scrubber.AddURL(n.proxy)
 	}
 	return client
 }
+
+// Elsewhere returns a client for another server than the vendor's, to which the pin, the client
+// certificate and the host name do not apply. The two know the same secrets.
+func (c *Client) Elsewhere() (*Client, error) {
+	network, err := c.network.elsewhere()
+	return &Client{network: network, scrubber: c.scrubber}, err
+}
+
+// Named returns u as the server knows it, which differs under http.host.
+func (c *Client) Named(u *url.URL) *url.URL { return WithHost(u, c.network.options.Host) }
 
 // Conceal adds secrets that were derived or received.
 func (c *Client) Conceal(secrets ...string) { c.scrubber.Add(secrets...) }

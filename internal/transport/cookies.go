@@ -77,11 +77,11 @@ func CookieHeader(own string, held []token.Cookie, target *url.URL) string {
 		}
 		jar.SetCookies(setBy, []*http.Cookie{cookie})
 	}
-	pairs := own
+	pairs := []string{own}
 	for _, cookie := range jar.Cookies(target) {
 		if !strings.Contains(";"+strings.ReplaceAll(own, " ", ""), ";"+cookie.Name+"=") {
-			pairs += "; " + cookiePair(cookie)
+			pairs = append(pairs, cookiePair(cookie))
 		}
 	}
-	return strings.TrimPrefix(pairs, "; ")
+	return strings.TrimPrefix(strings.Join(pairs, "; "), "; ")
 }

@@ -42,9 +42,15 @@ func (c *Client) connectionFailure(err error) *token.Error {
 	case isNotTLS, errors.Is(err, http.ErrSchemeMismatch):
 		failure.Cause = "The server does not speak TLS on this port"
 		failure.Next = "Check the port, or write the URL with http:// if the server has no TLS."
-	case isOperation && operation.Op == "remote error":
+	case strings.Contains(failure.Detail, "tls: no renegotiation"):
+		failure.Cause = "The server asks for a new TLS handshake, as servers do that want a client certificate"
+		failure.Next = "Set http.client_cert_pem and http.client_key_pem."
+	case isOperation && operation.Op == "remote error", strings.Contains(failure.Detail, "tls: server selected unsupported"):
 		failure.Cause = "The server refused the TLS connection"
-		failure.Next = "Check that it offers TLS 1.2 or later, and whether it needs http.client_cert_pem and http.client_key_pem."
+		failure.Next = "Check whether it needs a client certificate, and that it accepts the one in http.client_cert_pem."
+		if !c.network.options.LegacyTLS && !strings.Contains(failure.Detail, "certificate") {
+			failure.Next = "If it is old, and offers only RSA key exchange or TLS before 1.2, set http.legacy_tls = true. " + failure.Next
+		}
 	case isOperation && operation.Op == "proxyconnect", strings.Contains(failure.Detail, http.StatusText(http.StatusProxyAuthRequired)):
 		failure.Kind, failure.Cause = token.Transient, "The proxy did not connect the call"
 		failure.Next = "Check http.proxy_url, or the HTTPS_PROXY and HTTP_PROXY variables."

@@ -147,3 +147,11 @@ func (r Reply) IsRedirect() bool { return r.Status/100 == 3 && r.Header.Get("Loc
 
 // ServerAtFault reports whether the status says nothing against the request itself.
 func (r Reply) ServerAtFault() bool { return token.ServerAtFault(r.Status) }
+
+// TextWithoutBOM is WithoutBOM for text in memory. Text that cannot be decoded stays as it is.
+func TextWithoutBOM(text string) string {
+	if plain, _, err := transform.String(unicode.BOMOverride(transform.Nop), text); err == nil {
+		return plain
+	}
+	return text
+}

@@ -115,3 +115,22 @@ func WithoutPairs(rawQuery string, drop func(name, value string) bool) string {
 		return drop(Unescape(name), Unescape(value))
 	}), "&")
 }
+
+// ParseHost reads a host name, with or without a port.
+func ParseHost(text string) (string, error) {
+	u, err := ParseURL(text)
+	if err != nil || strings.Trim(u.Path, "/") != "" || u.RawQuery != "" {
+		return "", errors.New("it must be a host name such as login.example.com, with a port if need be")
+	}
+	return u.Host, nil
+}
+
+// WithHost returns u with another host, unless that is empty.
+func WithHost(u *url.URL, host string) *url.URL {
+	if host == "" {
+		return u
+	}
+	named := *u
+	named.Host = host
+	return &named
+}
