@@ -196,7 +196,6 @@ func (w *world) checkRecovery() {
 	}
 }
 
-
 func (w *world) checkAccounts() {
 	for access, held := range w.sessions {
 		if p := held.owedBy; p != nil && !p.killed && !held.revoked && !held.family.ended && held.expires.After(p.diedAt) && (!held.tried || p.exitFailure == nil) {

@@ -12,7 +12,11 @@ import (
 // /items/ID is a REST collection, one that holds /forbidden refuses every token, and any other
 // answers a plain success.
 func (s *Server) protect(prefix string, admit func(*http.Request) bool, refuse http.HandlerFunc) {
-	s.routes.HandleFunc(prefix, func(w http.ResponseWriter, r *http.Request) {
+	s.routes.HandleFunc(prefix, s.protected(admit, refuse))
+}
+
+func (s *Server) protected(admit func(*http.Request) bool, refuse http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
 		if strings.Contains(r.URL.Path, "/forbidden") || !admit(r) {
 			s.stats.Refused++
 			refuse(w, r)
@@ -27,7 +31,7 @@ func (s *Server) protect(prefix string, admit func(*http.Request) bool, refuse h
 		default:
 			answer(w, http.StatusOK, object{"errcode": 0, "errmsg": "SUCCESS"})
 		}
-	})
+	}
 }
 
 func (s *Server) protectWithBearer(prefix string) {

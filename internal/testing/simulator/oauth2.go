@@ -8,7 +8,7 @@ import (
 )
 
 // The OAuth 2.0 server's credentials. A client's ID begins with the one method that it may use, as
-// in "basic", "basic_raw-2" or "tls".
+// in "basic", "basic_raw-2" or "workload". One that ends in "-dpop" must use DPoP.
 const (
 	OAuth2ClientSecret    = "oauth2 secret+/&=%:é"
 	OAuth2ClientAssertion = "header.issued-by-the-ci-system.signature"
@@ -16,13 +16,18 @@ const (
 	OAuth2Password        = "oauth2 password+/&=%:é"
 )
 
-type oauth2 struct{ *Server }
+type oauth2 struct {
+	*Server
+	// seenIDs are those of the JWTs that it has been shown.
+	seenIDs              map[string]bool
+	tokenNonce, apiNonce *nonce
+}
 
 // OAuth2 starts an authorization server that is as strict as RFC 9700 asks. It has what the
 // independent server of the tests lacks: the password grant, raw Basic, mutual TLS (RFC 8705),
 // RFC 8414 metadata, faults and a protected API.
 func OAuth2(options Options) *Server {
-	o := oauth2{start(options, time.Hour, OAuth2ClientSecret, OAuth2ClientAssertion, OAuth2Password)}
+	o := oauth2{start(options, time.Hour, OAuth2ClientSecret, OAuth2ClientAssertion, OAuth2Password), map[string]bool{}, &nonce{}, &nonce{}}
 	o.Arguments = map[string]string{"issuer": o.URL + "/tenant", "client_id": "basic", "client_secret": OAuth2ClientSecret}
 	o.routes.HandleFunc("GET /tenant/.well-known/openid-configuration", http.NotFound)
 	o.routes.HandleFunc("GET /.well-known/oauth-authorization-server/tenant", func(w http.ResponseWriter, r *http.Request) {
@@ -36,7 +41,7 @@ func OAuth2(options Options) *Server {
 		o.routes.HandleFunc("POST "+prefix+"/token", o.token)
 		o.routes.HandleFunc("POST "+prefix+"/revoke", o.revoke)
 	}
-	o.protectWithBearer("/")
+	o.serveBoundAPI()
 	return o.Server
 }
 
@@ -63,7 +68,8 @@ func (o oauth2) authenticate(w http.ResponseWriter, r *http.Request) string {
 			r.PostFormValue("client_assertion_type") == "urn:ietf:params:oauth:client-assertion-type:jwt-bearer",
 		"tls": methods == 0 && strings.HasPrefix(r.URL.Path, "/mtls/") && r.TLS != nil &&
 			len(r.TLS.PeerCertificates) > 0 && r.TLS.PeerCertificates[0].Subject.CommonName == id,
-		"none": methods == 0,
+		"workload": method == "workload" && o.trustsWorkload(r.PostFormValue("client_assertion")),
+		"none":     methods == 0,
 	}
 	if !verified[method] {
 		oauthError(w, http.StatusUnauthorized, "invalid_client", "client authentication failed")

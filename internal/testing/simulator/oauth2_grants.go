@@ -29,17 +29,27 @@ func (o oauth2) token(w http.ResponseWriter, r *http.Request) {
 	} else {
 		o.stats.Logins++
 	}
-	client := o.authenticate(w, r)
+	client := session{owner: o.authenticate(w, r)}
+	var proofError string
+	if strings.HasSuffix(client.owner, "-dpop") {
+		client.proofKey, proofError = o.checkProof(w, r, o.tokenNonce, "")
+	}
 	switch {
-	case client == "":
+	case client.owner == "":
+	case proofError != "":
+		oauthError(w, http.StatusBadRequest, proofError, "the client must prove its key")
 	case strings.Contains(r.PostFormValue("scope"), "forbidden"):
 		oauthError(w, http.StatusBadRequest, "invalid_scope", "the client may not ask for that")
-	case grantType == "client_credentials":
-		answer(w, http.StatusOK, object{"access_token": o.issue(client).access, "token_type": "Bearer", "expires_in": o.lifeSeconds()})
+	case grantType == "client_credentials",
+		grantType == "urn:ietf:params:oauth:grant-type:jwt-bearer" && o.trustsWorkload(r.PostFormValue("assertion")),
+		grantType == "urn:ietf:params:oauth:grant-type:token-exchange" && strings.HasSuffix(r.PostFormValue("subject_token_type"), ":jwt") && o.trustsWorkload(r.PostFormValue("subject_token")):
+		issued, reply := o.issueTo(client)
+		reply["access_token"], reply["expires_in"] = issued.access, o.lifeSeconds()
+		answer(w, http.StatusOK, reply)
 	case grantType == "password" && r.PostFormValue("username") == OAuth2Username && r.PostFormValue("password") == OAuth2Password:
 		o.answerFamily(w, r, client, &family{})
-	case grantType == "password":
-		oauthError(w, http.StatusBadRequest, "invalid_grant", "the password is not good")
+	case grantType == "password", strings.HasSuffix(grantType, ":jwt-bearer"), strings.HasSuffix(grantType, ":token-exchange"):
+		oauthError(w, http.StatusBadRequest, "invalid_grant", "the credential is not good")
 	case grantType == "refresh_token":
 		o.redeem(w, r, client, "refresh_token")
 	case grantType == "authorization_code":
@@ -49,8 +59,17 @@ func (o oauth2) token(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
+// issueTo gives a new session the owner and key of client.
+func (o oauth2) issueTo(client session) (issued *session, reply object) {
+	issued = o.issue(client.owner)
+	if issued.proofKey = client.proofKey; issued.proofKey != "" {
+		return issued, object{"token_type": "DPoP"}
+	}
+	return issued, object{"token_type": "Bearer"}
+}
+
 // redeem ends the whole family when a spent grant comes again.
-func (o oauth2) redeem(w http.ResponseWriter, r *http.Request, client, parameter string) {
+func (o oauth2) redeem(w http.ResponseWriter, r *http.Request, client session, parameter string) {
 	value := r.PostFormValue(parameter)
 	held := o.grants[value]
 	withheld := func(scope string) bool {
@@ -58,6 +77,10 @@ func (o oauth2) redeem(w http.ResponseWriter, r *http.Request, client, parameter
 	}
 	if held != nil && !held.spent && slices.ContainsFunc(strings.Fields(r.PostFormValue("scope")), withheld) {
 		oauthError(w, http.StatusBadRequest, "invalid_scope", "that is more than was granted")
+		return
+	}
+	if held != nil && held.of != nil && held.of.proofKey != client.proofKey {
+		oauthError(w, http.StatusBadRequest, "invalid_grant", "it is bound to another key")
 		return
 	}
 	if o.spend(value, parameter == "code") != nil {
@@ -70,8 +93,8 @@ func (o oauth2) redeem(w http.ResponseWriter, r *http.Request, client, parameter
 	oauthError(w, http.StatusBadRequest, "invalid_grant", "the "+parameter+" is not good")
 }
 
-func (o oauth2) answerFamily(w http.ResponseWriter, r *http.Request, client string, of *family) {
-	issued, reply := o.issue(client), object{"token_type": "Bearer"}
+func (o oauth2) answerFamily(w http.ResponseWriter, r *http.Request, client session, of *family) {
+	issued, reply := o.issueTo(client)
 	if issued.family = of; of.scopes != nil {
 		reply["scope"] = cmp.Or(r.PostFormValue("scope"), strings.Join(of.scopes, " "))
 	}

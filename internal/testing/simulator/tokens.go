@@ -16,6 +16,8 @@ type session struct {
 	// product it is a second secret of the session, such as a CSRF token.
 	owner     string
 	refreshes int
+	// proofKey stands for the DPoP key that it is bound to, if any.
+	proofKey string
 	// family is shared by all that descends from one sign-in at the OAuth 2.0 server.
 	family *family
 }

@@ -27,6 +27,8 @@ type Block struct {
 	*broker.Lease
 	Relay   *relay.Relay
 	Adapter token.Adapter
+	// Warned holds the warnings about its arguments.
+	Warned string
 }
 
 // Run stands for one provider process. All that it logs is kept.
@@ -76,16 +78,20 @@ func (r *Run) Try(v *vendors.Vendor, arguments string) (Block, error) {
 	}
 	client := network.NewClient(s.Secrets()...)
 	connection := v.Connect(s, client)
-	upstream := connection.RelayUpstream(s)
+	config := connection.RelayConfig(s, client)
 	if len(s.Problems) > 0 {
 		return Block{}, fmt.Errorf("%v", s.Problems)
 	}
-	block := Block{Adapter: connection.Adapter}
+	if _, err := connection.Identify(r.ctx); err != nil {
+		return Block{}, err
+	}
+	block := Block{Warned: fmt.Sprint(s.Warnings), Adapter: connection.Adapter}
 	account := broker.Account{Key: arguments, Adapter: block.Adapter, Revoke: connection.Revoke, Timeout: client.Options().Timeout, Store: r.Store}
 	if block.Lease, err = r.broker.Open(r.ctx, account, broker.Terms{Relayed: true}); err != nil {
 		return block, err
 	}
-	block.Relay = testkit.Must(relay.Start(r.ctx, relay.Config{Upstream: upstream, Adapter: block.Adapter, Client: client, Tokens: block.Lease}))
+	config.Tokens = block.Lease
+	block.Relay = testkit.Must(relay.Start(r.ctx, config))
 	r.Cleanup(block.Relay.Close)
 	return block, nil
 }

@@ -1,0 +1,87 @@
+package simulator
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/golang-jwt/jwt/v5"
+)
+
+// nonceUses is how many proofs a nonce serves for. The token endpoint and the API each have their own.
+const nonceUses = 5
+
+type nonce struct {
+	value string
+	uses  int
+}
+
+type proofClaims struct {
+	jwt.RegisteredClaims
+	Method     string `json:"htm"`
+	URL        string `json:"htu"`
+	Nonce      string `json:"nonce"`
+	AccessHash string `json:"ath"`
+}
+
+// checkProof verifies a request's DPoP proof (RFC 9449). It returns what stands for its key, or else an error code.
+func (o oauth2) checkProof(w http.ResponseWriter, r *http.Request, current *nonce, access string) (key, code string) {
+	var claims proofClaims
+	proof, err := jwt.ParseWithClaims(r.Header.Get("DPoP"), &claims, func(proof *jwt.Token) (any, error) {
+		jwk := document{proof.Header["jwk"]}
+		x, _ := base64.RawURLEncoding.DecodeString(jwk.text("x")) // A bad point fails below.
+		y, _ := base64.RawURLEncoding.DecodeString(jwk.text("y"))
+		if key = jwk.text("x"); jwk.text("d") != "" {
+			return nil, errors.New("the private key was sent")
+		}
+		return ecdsa.ParseUncompressedPublicKey(elliptic.P256(), slices.Concat([]byte{4}, x, y))
+	}, jwt.WithValidMethods([]string{"ES256"}))
+	sum := sha256.Sum256([]byte(access))
+	if err != nil || proof.Header["typ"] != "dpop+jwt" || claims.Method != r.Method || claims.URL != origin(r)+r.URL.EscapedPath() ||
+		claims.IssuedAt == nil || time.Since(claims.IssuedAt.Time).Abs() > time.Minute || !o.firstUse(claims.ID) ||
+		(access != "" && claims.AccessHash != base64.RawURLEncoding.EncodeToString(sum[:])) {
+		return "", "invalid_dpop_proof"
+	}
+	if current.uses++; current.value == "" || current.uses > nonceUses {
+		*current = nonce{value: hexSum(claims.ID)}
+	}
+	if claims.Nonce != current.value {
+		current.uses = 0
+		w.Header().Set("DPoP-Nonce", current.value)
+		return "", "use_dpop_nonce"
+	}
+	return key, ""
+}
+
+// serveBoundAPI takes a token that is bound to a key only with a proof by that key.
+func (o oauth2) serveBoundAPI() {
+	api := o.protected(func(r *http.Request) bool {
+		return r.Header.Get("DPoP") != "" || (o.liveBearer(r) != nil && o.liveBearer(r).proofKey == "")
+	}, unauthorized)
+	o.routes.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("DPoP") == "" {
+			api(w, r)
+			return
+		}
+		access := strings.TrimPrefix(r.Header.Get("Authorization"), "DPoP ")
+		key, code := o.checkProof(w, r, o.apiNonce, access)
+		if held := o.live(access); code == "" && (held == nil || held.proofKey != key) {
+			code = "invalid_token"
+		}
+		if code == "" {
+			api(w, r)
+			return
+		}
+		if code != "use_dpop_nonce" {
+			o.stats.Refused++
+		}
+		w.Header().Set("WWW-Authenticate", `DPoP error="`+code+`"`)
+		w.WriteHeader(http.StatusUnauthorized)
+	})
+}
