@@ -48,7 +48,9 @@ func (r *Relay) rewriteRequest(request *httputil.ProxyRequest) {
 	path, _ := r.admit(request.In)
 	request.Out.URL = &url.URL{RawPath: escapeStrays(path), RawQuery: request.In.URL.RawQuery, ForceQuery: request.In.URL.ForceQuery}
 	request.Out.Host = ""
-	request.Out.Header.Del("Authorization")
+	if !r.config.KeepAuthorization {
+		request.Out.Header.Del("Authorization")
+	}
 	request.Out.Header.Del("Referer") // After a redirect it holds the secret path.
 }
 

@@ -72,7 +72,7 @@ func (r *Relay) rewriteTarget(target string, c call) (rewritten string, below bo
 	if err != nil {
 		return c.withoutCredentials(target), false
 	}
-	atUpstream := transport.SameOrigin(resolved, c.upstream)
+	atUpstream := transport.SameOrigin(resolved, c.upstream) || transport.SameOrigin(resolved, transport.WithHost(c.upstream, c.host))
 	resolved.RawQuery = transport.WithoutPairs(resolved.RawQuery, func(name, value string) bool {
 		// Another host's parameter of the same name is its own, as in a signed download link.
 		_, isCarrier := c.carriage.Query[name]

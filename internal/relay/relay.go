@@ -38,6 +38,8 @@ type Config struct {
 	Adapter  token.Adapter
 	Client   *transport.Client
 	Tokens   Tokens
+	// KeepAuthorization passes the caller's header on, unless the token takes its place.
+	KeepAuthorization bool
 }
 
 // Relay serves from Start to Close.

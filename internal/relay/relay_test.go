@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"context"
+	"encoding/json"
 	"fmt"
 	"io"
 	"net"
@@ -23,6 +24,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/custom"
@@ -384,4 +386,16 @@ func TestTheLogoutOfAReplacedTokenIsTriedOnceAndNoFailure(t *testing.T) {
 	testkit.Contains(t, f.get("/ping").body, "SUCCESS")
 	testkit.Equal(t, "warnings", len(f.lease.Close(t.Context())), 0)
 	testkit.Equal(t, "the server's view", server.Stats(), simulator.Stats{Logins: 2, Revokes: 2, Accepted: 1, Refused: 1})
+}
+
+func TestTheCallersAuthorizationMayPassWhereTheTokenTravelsElsewhere(t *testing.T) {
+	upstream := serve(t, func(w http.ResponseWriter, r *http.Request) { _, _ = io.WriteString(w, r.Header.Get("Authorization")) })
+	for name, v := range map[string]*vendors.Vendor{"enos": enos.Vendor, "vbot": vbot.Vendor} {
+		arguments := vendortest.Arguments(testkit.Simulate(t, simulator.Vendors[name], simulator.Options{}))
+		arguments["relay"] = map[string]any{"upstream": upstream, "keep_authorization": true}
+		members := testkit.Must(json.Marshal(arguments))
+		block := vendortest.NewRun(t).Open(v, string(members[1:len(members)-1]))
+		got := vendortest.Call(http.MethodGet, block.Relay.URL(), "", token.Carriage{Headers: map[string]string{"Authorization": "Bearer the user's"}})
+		testkit.Equal(t, name+" passes it", got.Body == "Bearer the user's", name == "enos")
+	}
 }

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"bytes"
+	"cmp"
 	"io"
 	"net/http"
 	"net/url"
@@ -19,6 +20,8 @@ type call struct {
 	upstream *url.URL
 	// requested is the whole URL, before the token was added.
 	requested url.URL
+	// host is the Host header that went with it, if that was not the URL's.
+	host string
 }
 
 // send signs a request afresh, a few times, while upstream asks for that.
@@ -28,12 +31,12 @@ func (f forwarder) send(request *http.Request, body *recording, t token.Token) (
 		return nil, token.NotRefused, err
 	}
 	for attempt := 1; ; attempt++ {
-		response, err := f.sendOnce(request, body, c)
+		response, err := f.sendOnce(request, body, &c)
 		if err != nil {
 			return nil, token.NotRefused, err
 		}
 		refusal := f.readRefusal(response)
-		if refusal == token.SignatureRepeated && attempt < maxSignatures {
+		if refusal == token.SignAgain && attempt < maxSignatures {
 			if _, unrepeatable := body.whole(); unrepeatable == nil {
 				_ = response.Body.Close()
 				continue
@@ -42,7 +45,7 @@ func (f forwarder) send(request *http.Request, body *recording, t token.Token) (
 		// A refusal may hand out an anonymous cookie, and the session's own is still needed to log out.
 		if c.carriage.KeepsCookies && refusal == token.NotRefused && response.Header["Set-Cookie"] != nil {
 			f.config.Tokens.UpdateCookies(t, func(held []token.Cookie) []token.Cookie {
-				return transport.TakeCookies(held, &c.requested, response.Header)
+				return transport.TakeCookies(held, f.config.Client.Named(&c.requested), response.Header)
 			})
 		}
 		f.cleanHeaders(response.Header, c)
@@ -62,7 +65,7 @@ func (f forwarder) newCall(below *url.URL, t token.Token) (c call, err error) {
 	return c, err
 }
 
-func (f forwarder) sendOnce(original *http.Request, body *recording, c call) (*http.Response, error) {
+func (f forwarder) sendOnce(original *http.Request, body *recording, c *call) (*http.Response, error) {
 	request := original.Clone(original.Context())
 	*request.URL = c.requested
 	body.attach(request)
@@ -85,5 +88,7 @@ func (f forwarder) sendOnce(original *http.Request, body *recording, c call) (*h
 			request.Body, request.ContentLength, request.TransferEncoding = io.NopCloser(bytes.NewReader(changed)), int64(len(changed)), nil
 		}
 	}
+	request.Host = cmp.Or(request.Host, f.config.Client.Options().Host)
+	c.host = request.Host
 	return f.config.Client.RoundTrip(request)
 }

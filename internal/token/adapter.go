@@ -42,6 +42,12 @@ type SlotLimited interface {
 	HasFewSlots()
 }
 
+// Identifier is an Adapter whose Identity depends on something that it must first go and read.
+type Identifier interface {
+	// Identify is called once, before Identity.
+	Identify(ctx context.Context) error
+}
+
 // LockoutLimited is an Adapter whose vendor blocks a caller after failed logins in a row.
 type LockoutLimited interface {
 	// Lockout returns the failure that blocks, and the sentence that warns of it one failure ahead.
@@ -81,8 +87,8 @@ const (
 	NotRefused Refusal = iota
 	// TokenRefused means that the token or session is dead.
 	TokenRefused
-	// SignatureRepeated means that another process signed the same call in the same millisecond.
-	SignatureRepeated
+	// SignAgain means that only the signature was refused, as a repeat or for lack of a nonce.
+	SignAgain
 )
 
 // RefusalReader is an Adapter whose API refuses a call in other ways than by HTTP 401.
