@@ -3,6 +3,7 @@
 package vendors
 
 import (
+	"context"
 	"net/url"
 	"slices"
 	"time"
@@ -19,8 +20,8 @@ type Vendor struct {
 	// API completes the phrase "a token for …".
 	API       string
 	Arguments []settings.Declared
-	// Alternatives are groups of arguments that exclude each other.
-	Alternatives [][]settings.Declared
+	// Alternatives are the choices between groups of arguments that exclude each other.
+	Alternatives []settings.Either
 	// Results are those that only this vendor's ephemeral resource has.
 	Results []Result
 	// HasSessions gives the data source the result headers_file.
@@ -68,8 +69,8 @@ type Connection struct {
 	Variant, CarryVariant string
 }
 
-// RelayUpstream reads relay.upstream, which the vendor's base URL may stand in for or complete.
-func (c Connection) RelayUpstream(s *settings.Settings) relay.Upstream {
+// relayUpstream reads relay.upstream, which the vendor's base URL may stand in for or complete.
+func (c Connection) relayUpstream(s *settings.Settings) relay.Upstream {
 	switch {
 	case c.Upstream != nil && !s.Has(settings.Upstream):
 		return relay.FixedUpstream(c.Upstream)
@@ -82,6 +83,21 @@ func (c Connection) RelayUpstream(s *settings.Settings) relay.Upstream {
 		issuer = c.Endpoints[i]
 	}
 	return settings.Upstream.Need(s).Below(c.Upstream, issuer)
+}
+
+// RelayConfig reads the block's relay argument. The caller adds the tokens.
+func (c Connection) RelayConfig(s *settings.Settings, client *transport.Client) relay.Config {
+	return relay.Config{Upstream: c.relayUpstream(s), Adapter: c.Adapter, Client: client, KeepAuthorization: settings.KeepAuthorization.Get(s)}
+}
+
+// Identify returns the adapter's identity, for which it may have to ask the CI system.
+func (c Connection) Identify(ctx context.Context) (token.Identity, error) {
+	if identifier, ok := c.Adapter.(token.Identifier); ok {
+		if err := identifier.Identify(ctx); err != nil {
+			return token.Identity{}, err
+		}
+	}
+	return c.Adapter.Identity(), nil
 }
 
 // SingleHost is the connection of a vendor that has one base URL for tokens and API alike.

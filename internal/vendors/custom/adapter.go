@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -26,7 +27,8 @@ type Adapter struct {
 	// BaseURL has no trailing slash.
 	BaseURL string
 	// Recipe is the name of the recipe that the definition came from, if any.
-	Recipe string
+	Recipe   string
+	Workload *vendors.Workload
 
 	Steps   []Step
 	Request RequestTemplate
@@ -72,15 +74,26 @@ func (c Adapter) Identity() token.Identity {
 	listing.Label = c.Recipe
 	return token.Identity{
 		Account: token.Digest(account...), Shape: token.Digest(shape...), Listing: listing,
-		Secret: token.Digest(token.DigestMap(c.Secrets), c.Client.Options().ClientCertPEM),
+		Secret: c.Workload.Bind(token.Digest(token.DigestMap(c.Secrets), c.Client.Options().ClientCertPEM)),
 	}
 }
 
+// Identify implements token.Identifier.
+func (c Adapter) Identify(ctx context.Context) error { return c.Workload.Identify(ctx) }
+
 // Fetch implements token.Adapter.
-func (c Adapter) Fetch(ctx context.Context) (session token.Token, err error) {
+func (c Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	if c.Mint != nil {
-		return c.mint()
+		return c.mint(ctx)
 	}
+	session, err := c.logIn(ctx)
+	if len(c.Secrets) == 0 {
+		err = c.Workload.Excuse(err)
+	}
+	return session, err
+}
+
+func (c Adapter) logIn(ctx context.Context) (session token.Token, err error) {
 	// Where sessions must be ended, a login whose reply was cut off is not made again.
 	repeat := transport.Freely
 	if c.RevokeRequest != nil {
@@ -88,7 +101,7 @@ func (c Adapter) Fetch(ctx context.Context) (session token.Token, err error) {
 	}
 	for i, step := range c.Steps {
 		name := fmt.Sprint("step ", i+1)
-		call := c.call(name, step.RequestTemplate, session, repeat)
+		call := c.call(ctx, name, step.RequestTemplate, session, repeat)
 		call.Judge = func(reply transport.Reply) error {
 			next, err := step.Reads.readStep(reply)
 			if next = c.continued(session, next, reply); err == nil {
@@ -107,8 +120,8 @@ func (c Adapter) Fetch(ctx context.Context) (session token.Token, err error) {
 	return t, err
 }
 
-func (c Adapter) mint() (token.Token, error) {
-	render := newRenderer(c.inputs, token.Token{}, c.Client.Conceal)
+func (c Adapter) mint(ctx context.Context) (token.Token, error) {
+	render := c.renderer(ctx, token.Token{})
 	t := token.Token{Access: render.text("token", c.Mint.Token), Type: c.Carrier.scheme(), ObtainedAt: render.now.Round(0)}
 	if t.Access == "" || strings.ContainsFunc(t.Access, unicode.IsControl) {
 		render.fail("token", errors.New("it gives no text, or control characters"))
@@ -140,7 +153,7 @@ func (c Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error
 }
 
 func (c Adapter) requestToken(ctx context.Context, name string, request RequestTemplate, session token.Token, repeat transport.Repeat) (token.Token, error) {
-	return vendors.CallForToken(ctx, c.Client, c.call(name, request, session, repeat), func(reply transport.Reply) (token.Token, error) {
+	return vendors.CallForToken(ctx, c.Client, c.call(ctx, name, request, session, repeat), func(reply transport.Reply) (token.Token, error) {
 		t, err := c.Response.read(reply)
 		t.Type = c.Carrier.scheme()
 		return c.continued(session, t, reply), c.unlessBusy(reply, err)
@@ -152,7 +165,7 @@ func (c Adapter) continued(session, next token.Token, reply transport.Reply) tok
 	values := map[string]string{}
 	maps.Copy(values, session.Extra)
 	maps.Copy(values, next.Extra)
-	next.Extra, next.Cookies = values, transport.TakeCookies(session.Cookies, reply.URL, reply.Header)
+	next.Extra, next.Cookies = values, transport.TakeCookies(session.Cookies, c.Client.Named(reply.URL), reply.Header)
 	c.Client.Conceal(next.Secrets()...)
 	return next
 }
@@ -173,7 +186,7 @@ func (c Adapter) Revoke(ctx context.Context, t token.Token) error {
 	if c.RevokeRequest == nil || (t.Access == "" && slices.Contains(c.RevokeRequest.references(), reference{root: "access_token"})) {
 		return nil
 	}
-	call := c.call("revoke", *c.RevokeRequest, t, transport.Freely)
+	call := c.call(ctx, "revoke", *c.RevokeRequest, t, transport.Freely)
 	call.Judge = func(reply transport.Reply) error {
 		switch isDead := reply.Status == http.StatusUnauthorized || c.RefusedWhen.Match(reply); {
 		case reply.IsRedirect() && !reply.RedirectsToAnotherPage():
@@ -192,9 +205,22 @@ func (c Adapter) Revoke(ctx context.Context, t token.Token) error {
 	return c.Client.Do(ctx, call)
 }
 
-func (c Adapter) call(name string, request RequestTemplate, session token.Token, repeat transport.Repeat) transport.Call {
+func (c Adapter) call(ctx context.Context, name string, request RequestTemplate, session token.Token, repeat transport.Repeat) transport.Call {
 	c.Client.Conceal(session.Secrets()...)
-	return transport.Call{Repeat: repeat, ReadsRedirects: true, Build: func() (transport.Request, error) { return c.build(name, request, session) }}
+	return transport.Call{Repeat: repeat, ReadsRedirects: true, Build: func() (transport.Request, error) { return c.build(ctx, name, request, session) }}
+}
+
+func (c Adapter) renderer(ctx context.Context, session token.Token) *renderer {
+	render := newRenderer(c.inputs, session, c.Client.Conceal)
+	if c.Workload != nil {
+		render.workloadToken = func() (string, error) { return c.Workload.Token(ctx) }
+	}
+	return render
+}
+
+// cookieHeader adds to the block's own cookies those of the session that belong at target.
+func (c Adapter) cookieHeader(own string, session token.Token, target *url.URL) string {
+	return transport.CookieHeader(own, session.Cookies, c.Client.Named(&url.URL{Scheme: target.Scheme, Host: target.Host, Path: cmp.Or(target.Path, "/")}))
 }
 
 // ReadRefusal implements token.RefusalReader.

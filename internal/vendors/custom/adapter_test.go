@@ -1,6 +1,7 @@
 package custom
 
 import (
+	"context"
 	"encoding/json"
 	"net/http"
 	"net/url"
@@ -24,7 +25,7 @@ func TestASecretStaysTextEverywhere(t *testing.T) {
 		secret := rapid.OneOf(rapid.String(), rapid.StringMatching(`(\{\{ \.nonce \}\}|["&=/?#%+\\ é\n])+`)).Filter(func(s string) bool { return s != "." && s != ".." }).Draw(t, "secret")
 		build := func(request RequestTemplate) transport.Request {
 			request.URL = "example.com/a/" + s + "/b?x={{ if true }}" + s + "{{ end }}&y={{ .secrets.s | urlquery }}"
-			return testkit.Must(Adapter{Client: client, inputs: inputs{Secrets: map[string]string{"s": secret}}}.build("request", request, token.Token{}))
+			return testkit.Must(Adapter{Client: client, inputs: inputs{Secrets: map[string]string{"s": secret}}}.build(context.Background(), "request", request, token.Token{}))
 		}
 		asJSON := build(RequestTemplate{Query: map[string]string{"z": s}, JSON: json.RawMessage(`{"a":[{"b":"` + s + `"}],"n":12345678901234567890}`)})
 		var document struct {
@@ -86,7 +87,7 @@ func TestCarriers(t *testing.T) {
 		{Carrier{Header: "authorization", Prefix: "Token "}, `{"Authorization":"Token t;"}`}, {Carrier{Header: "Cookie", Prefix: "sid="}, `{"Cookie":"sid=t%3B"}`},
 		{Carrier{Query: "k"}, "{}"}, {Carrier{Cookies: true}, "{}"},
 	} {
-		carriage := testkit.Must(Adapter{Carrier: c.carrier}.Carry(token.Token{Access: "t;"}))
+		carriage := testkit.Must(Adapter{Client: testkit.Client(), Carrier: c.carrier}.Carry(token.Token{Access: "t;"}))
 		testkit.Equal(t, "headers", string(testkit.Must(json.Marshal(carriage.Headers))), c.want)
 		testkit.Equal(t, "in the query", carriage.Query["k"] == "t;", c.carrier.Query != "")
 	}

@@ -92,8 +92,8 @@ func (c callArgument) fields() []settings.Declared {
 	return []settings.Declared{c.url, c.method, c.headers, c.query, c.json, c.form, c.body}
 }
 
-func (c callArgument) bodies() [][]settings.Declared {
-	return [][]settings.Declared{{c.json}, {c.form}, {c.body}}
+func (c callArgument) bodies() []settings.Either {
+	return []settings.Either{{{c.json}, {c.form}, {c.body}}}
 }
 
 func declareCall(name, description string) callArgument {
@@ -152,7 +152,7 @@ var (
 
 	response = settings.Object(settings.Argument{
 		Name: "response", Whole: true, Description: "Where the reply holds each value. A path reads JSON, a form or XML, or is `@header:NAME`, `@cookie:NAME` or `@match:REGEXP`.",
-		Alternatives: [][]settings.Declared{{tokenPath}, {tokenHeader}, {tokenCookie}},
+		Alternatives: []settings.Either{{{tokenPath}, {tokenHeader}, {tokenCookie}}},
 	}, tokenPath, tokenHeader, tokenCookie, expiresInPath, expiresInUnit, expiresAtPath, ttl, refreshTokenPath, responseReads.success, responseReads.errorMessage, responseReads.values)
 )
 
@@ -175,7 +175,7 @@ var (
 
 	carry = settings.Object(settings.Argument{
 		Name: "carry", Whole: true, Description: "How API calls present the session. Default: `Authorization: Bearer`, unless any field is set.",
-		Alternatives: [][]settings.Declared{{carryHeader, carryPrefix}, {carryQuery}},
+		Alternatives: []settings.Either{{{carryHeader, carryPrefix}, {carryQuery}}},
 	}, carryHeader, carryPrefix, carryQuery, carryHeaders, carryParams, carryCookies, carryJSON)
 )
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"maps"
 	"net/http"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -142,7 +141,7 @@ func (c Adapter) addCookies(headers map[string]string, t token.Token) {
 			name = own
 		}
 	}
-	if pairs := transport.CookieHeader(headers[name], t.Cookies, c.home()); pairs != "" {
+	if pairs := transport.CookieHeader(headers[name], t.Cookies, c.Client.Named(c.home())); pairs != "" {
 		headers[name] = pairs
 	}
 }
@@ -210,7 +209,7 @@ func (c Adapter) setCookies(request *http.Request, own string, t token.Token) {
 		own = c.Carrier.Prefix + cookieValue(t.Access)
 	}
 	request.Header.Del("Cookie")
-	if pairs := transport.CookieHeader(own, t.Cookies, &url.URL{Scheme: request.URL.Scheme, Host: request.URL.Host, Path: cmp.Or(request.URL.Path, "/")}); pairs != "" {
+	if pairs := c.cookieHeader(own, t, request.URL); pairs != "" {
 		request.Header.Set("Cookie", pairs)
 	}
 }

@@ -20,8 +20,6 @@ import (
 	"text/template"
 	"time"
 
-	"github.com/golang-jwt/jwt/v5"
-
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
@@ -172,9 +170,9 @@ func (e *execution) fingerprint(privateKey string) (digest, error) {
 	if e.rehearsing {
 		return digest{}, nil
 	}
-	key, err := keys.ParsePrivate(privateKey)
+	key, err := e.parseKey(privateKey)
 	if err != nil {
-		return nil, fmt.Errorf("the key is unusable: %w", err)
+		return nil, err
 	}
 	public, err := x509.MarshalPKIXPublicKey(key.Public())
 	sum := sha256.Sum256(public)
@@ -183,25 +181,48 @@ func (e *execution) fingerprint(privateKey string) (digest, error) {
 
 // jwt signs claims given as names and values in turn. A name such as "header.kid" sets a header.
 func (e *execution) jwt(algorithm, key string, namesAndValues ...any) (string, error) {
-	header, claims := map[string]string{}, jwt.MapClaims{}
+	unsigned := keys.JWT{Header: map[string]string{}, Claims: map[string]any{}}
 	for pair := range slices.Chunk(namesAndValues, 2) {
 		name, ok := pair[0].(string)
 		if !ok || len(pair) != 2 {
 			return "", errors.New("claims must come as a quoted name and then a value")
 		}
 		if field, inHeader := strings.CutPrefix(name, "header."); inHeader {
-			header[field] = textOf(pair[1])
+			unsigned.Header[field] = textOf(pair[1])
 		} else {
-			claims[name] = pair[1]
+			unsigned.Claims[name] = pair[1]
 		}
 	}
 	if e.rehearsing {
-		_, err := keys.SigningMethod(algorithm)
-		return "", err
+		return "", keys.CheckAlgorithm(algorithm)
 	}
-	signed, err := keys.SignJWT(algorithm, key, header, claims)
+	signed, err := e.sign(unsigned, algorithm, key)
 	if e.hide(signed); err != nil {
 		return "", err
 	}
 	return e.bounded(signed)
+}
+
+func (e *execution) sign(unsigned keys.JWT, algorithm, key string) (string, error) {
+	if slices.Contains(keys.SecretAlgorithms, algorithm) {
+		return unsigned.SignWithSecret(algorithm, key)
+	}
+	private, err := e.parseKey(key)
+	if err != nil {
+		return "", err
+	}
+	return unsigned.Sign(algorithm, private)
+}
+
+// passphraseSecret is the name in `secrets` under which an encrypted key's passphrase is looked for.
+const passphraseSecret = "private_key_passphrase"
+
+func (e *execution) parseKey(text string) (keys.Key, error) {
+	key, err := keys.ParsePrivate(text, e.passphrase)
+	if errors.Is(err, keys.ErrNeedsPassphrase) {
+		return key, fmt.Errorf("the key is unusable: %w; put it in secrets.%s", err, passphraseSecret)
+	} else if err != nil {
+		return key, fmt.Errorf("the key is unusable: %w", err)
+	}
+	return key, nil
 }

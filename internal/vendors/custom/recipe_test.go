@@ -3,7 +3,6 @@ package custom
 import (
 	"crypto/rand"
 	"crypto/rsa"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"net/http"
@@ -20,7 +19,6 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-
 func recipeBlock(name string, server *simulator.Server, secrets map[string]string) string {
 	return fmt.Sprintf(`"recipe": %q, "base_url": %q, "vars": %s, "secrets": %s, "relay": {}`, name, server.URL, encoded(server.Product.Vars), encoded(secrets))
 }
@@ -30,9 +28,9 @@ func spoilt(secrets map[string]string) map[string]string {
 	wrong := map[string]string{}
 	for name, secret := range secrets {
 		wrong[name] = "a wrong secret"
-		if key, err := keys.ParsePrivate(secret); err != nil {
+		if key, err := keys.ParsePrivate(secret, ""); err != nil {
 			continue
-		} else if _, isRSA := key.(*rsa.PrivateKey); isRSA {
+		} else if _, isRSA := key.Signer.(*rsa.PrivateKey); isRSA {
 			wrong[name] = testkit.KeyPEM(testkit.Must(rsa.GenerateKey(rand.Reader, 2048)))
 		} else {
 			_, wrong[name] = testkit.SelfSigned("wrong")

@@ -2,6 +2,7 @@ package custom
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"fmt"
 	"iter"
@@ -78,8 +79,8 @@ func headerPlacement(name string) placement {
 	return asText
 }
 
-func (c Adapter) build(argument string, t RequestTemplate, session token.Token) (transport.Request, error) {
-	render := newRenderer(c.inputs, session, c.Client.Conceal)
+func (c Adapter) build(ctx context.Context, argument string, t RequestTemplate, session token.Token) (transport.Request, error) {
+	render := c.renderer(ctx, session)
 	request := transport.Request{Method: cmp.Or(t.Method, http.MethodPost), Header: http.Header{}}
 	u := c.resolve(render, t.URL)
 	query := render.values("query", t.Query)
@@ -102,7 +103,7 @@ func (c Adapter) build(argument string, t RequestTemplate, session token.Token) 
 	if err := render.failure(argument); err != nil {
 		return request, err
 	}
-	if pairs := transport.CookieHeader(request.Header.Get("Cookie"), session.Cookies, &url.URL{Scheme: u.Scheme, Host: u.Host, Path: cmp.Or(u.Path, "/")}); pairs != "" {
+	if pairs := c.cookieHeader(request.Header.Get("Cookie"), session, u); pairs != "" {
 		request.Header.Set("Cookie", pairs)
 	}
 	u.RawQuery = strings.Trim(strings.ReplaceAll(u.RawQuery, " ", "%20")+"&"+query.Encode(), "&")

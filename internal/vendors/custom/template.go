@@ -29,17 +29,22 @@ type renderer struct {
 	// rehearsing is set when templates are only checked, with stand-ins for the inputs.
 	rehearsing bool
 	// bodyBytes is the size of .body, which the limit on a function's result allows for.
-	bodyBytes int
-	err       error
+	bodyBytes  int
+	passphrase string
+	// workloadToken is nil where a template cannot have one.
+	workloadToken func() (string, error)
+	err           error
 }
 
 func newRenderer(given inputs, session token.Token, conceal func(...string)) *renderer {
 	now := time.Now()
-	return &renderer{conceal: conceal, now: now, data: map[string]any{
+	return &renderer{conceal: conceal, now: now, passphrase: given.Secrets[passphraseSecret], data: map[string]any{
 		"secrets": given.Secrets, "vars": given.Vars, "values": session.Extra, "unix": now.Unix(),
 		"access_token": session.Access, "refresh_token": session.Refresh,
 	}}
 }
+
+const workloadToken = "workload_token"
 
 // supply adds the data that costs something, once a template wants it.
 func (r *renderer) supply(wanted []reference) {
@@ -54,6 +59,12 @@ func (r *renderer) supply(wanted []reference) {
 			r.data[read.root] = r.now.UTC().Format(time.RFC3339)
 		case "nonce":
 			r.data[read.root] = rand.Text()
+		case workloadToken:
+			if r.workloadToken != nil {
+				jwt, err := r.workloadToken()
+				r.data[read.root] = jwt
+				r.fail(read.root, err)
+			}
 		}
 	}
 }
@@ -68,6 +79,9 @@ func (r *renderer) fail(argument string, err error) {
 func (r *renderer) failure(object string) error {
 	if r.err == nil {
 		return nil
+	}
+	if known, ok := errors.AsType[*token.Error](r.err); ok {
+		return known
 	}
 	return &token.Error{Cause: "A template of " + object + " failed", Detail: r.err.Error(), Next: "Correct the template, or the value that it reads."}
 }
@@ -187,6 +201,8 @@ func rehearse(text string, perRequest bool) error {
 		for _, name := range requestData {
 			rehearsal.data[name] = ""
 		}
+	} else {
+		sees, rehearsal.data[workloadToken] = "."+workloadToken+", "+sees, ""
 	}
 	if rehearsal.run("", p); rehearsal.err != nil {
 		return fmt.Errorf("%w. This template sees %s; text that holds {{ by chance belongs in `secrets` or `vars`", errors.Unwrap(rehearsal.err), sees)

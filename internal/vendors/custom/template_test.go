@@ -1,7 +1,9 @@
 package custom
 
 import (
+	"crypto/sha256"
 	"encoding/xml"
+	"os"
 	"path"
 	"strings"
 	"testing"
@@ -9,6 +11,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"pgregory.net/rapid"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -100,4 +103,14 @@ func FuzzTemplate(f *testing.F) {
 			testkit.Equal(t, "it is within the limit", len(rendererOf("s").run("", compile(text, inURL))) <= maxRenderedBytes, true)
 		}
 	})
+}
+
+func TestAnEncryptedKeyIsOpenedWithItsPassphrase(t *testing.T) {
+	const text = `{{ fingerprint .secrets.key }}`
+	read := func(name string) string { return string(testkit.Must(os.ReadFile("../../keys/testdata/" + name))) }
+	render := newRenderer(inputs{Secrets: map[string]string{"key": read("rsa-encrypted-des3.pem"), passphraseSecret: "pass phrase é"}}, token.Token{}, nil)
+	testkit.Equal(t, "fingerprint", render.text("body", text), digest(new(sha256.Sum256(testkit.Must(keys.ParseCertificates(read("rsa.crt"), ""))[0].RawSubjectPublicKeyInfo))[:]).String())
+	render.passphrase = ""
+	render.text("body", text)
+	testkit.Fails(t, render.err, "secrets.private_key_passphrase")
 }

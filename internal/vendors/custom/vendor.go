@@ -3,6 +3,7 @@ package custom
 
 import (
 	"maps"
+	"slices"
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
@@ -15,8 +16,8 @@ import (
 var Vendor = &vendors.Vendor{
 	Name:         "custom",
 	API:          "any HTTP API, from a recipe or from request templates and reply paths",
-	Arguments:    append([]settings.Declared{recipe, baseURL, vars, secrets, revokeOnClose}, definition...),
-	Alternatives: [][]settings.Declared{{mint}, {steps, loginCall, refreshCall, revokeCall, response}},
+	Arguments:    append([]settings.Declared{recipe, baseURL, vars, secrets, vendors.WorkloadIdentity, revokeOnClose}, definition...),
+	Alternatives: []settings.Either{{{mint}, {steps, loginCall, refreshCall, revokeCall, response}}},
 	Results: []vendors.Result{{
 		Name: "values", Secret: true, Description: "What `values` found, in `steps` and in `response`. A name whose path found nothing is left out.",
 		Map: func(t token.Token) map[string]string { return t.Extra },
@@ -50,6 +51,10 @@ func readAdapter(s *settings.Settings) Adapter {
 func connect(s *settings.Settings, client *transport.Client) vendors.Connection {
 	adapter := readAdapter(s)
 	adapter.Client = client
+	if slices.ContainsFunc(adapter.templates(), func(read reading) bool { return read.root == workloadToken }) {
+		s.NeedOne(vendors.WorkloadIdentity)
+		adapter.Workload = vendors.ReadWorkload(s, client)
+	}
 	adapter.checkComplete(s)
 	connection := vendors.Connection{
 		Adapter: adapter, Revoke: revokeOnClose.GetOr(s, s.Has(revokeCall)), NeedsHeaders: adapter.Carrier.Cookies || len(adapter.Carrier.headers) > 0,

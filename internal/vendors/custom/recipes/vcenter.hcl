@@ -2,8 +2,8 @@ about = {
   product         = "VMware vCenter"
   base_url        = "https://vcenter.example.com"
   vars            = { username = "terraform@vsphere.local" }
-  evidence        = "server"
-  checked_against = "vcsim of vmware/govmomi 0.56, which has only the older `rest` login. The default `/api/session` was checked against the vSphere Automation API reference"
+  evidence        = "source"
+  checked_against = "the vSphere Automation API reference. With `vars.api = \"rest\"` it is also run against vcsim of vmware/govmomi 0.56, which has only that older login"
   notes           = "For vCenter before 7.0 Update 2, set `vars.api` to `rest`."
 }
 

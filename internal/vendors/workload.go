@@ -1,0 +1,141 @@
+package vendors
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+const (
+	githubActions  = "github_actions"
+	azurePipelines = "azure_pipelines"
+)
+
+var (
+	workloadPlatform  = settings.Choice(settings.Argument{Name: "platform", Description: "`github_actions` or `azure_pipelines`, which are asked for a new JWT each time."}, githubActions, azurePipelines)
+	workloadAudience  = Plain("audience", "The audience to ask GitHub Actions for. Azure Pipelines has only `api://AzureADTokenExchange`.")
+	serviceConnection = Plain("service_connection_id", "The service connection in Azure Pipelines. Default: `AZURESUBSCRIPTION_SERVICE_CONNECTION_ID`.")
+	workloadFile      = Plain("file", "Path of a file that holds the JWT, as Kubernetes projects one.")
+	workloadVariable  = Plain("variable", "Name of an environment variable that holds the JWT, as GitLab and HCP Terraform set one.")
+)
+
+// WorkloadIdentity is the argument that says where a pipeline's own JWT comes from.
+var WorkloadIdentity = settings.Object(settings.Argument{
+	Name: "workload_identity", Whole: true, Description: "Where to get the JWT that the pipeline's platform issues. It is read afresh for each attempt. Give one of `platform`, `file` and `variable`.",
+	Alternatives: []settings.Either{{{workloadPlatform, workloadAudience, serviceConnection}, {workloadFile}, {workloadVariable}}},
+}, workloadPlatform, workloadAudience, serviceConnection, workloadFile, workloadVariable)
+
+// Workload reads a pipeline's own JWT. Its methods take a nil Workload as none.
+type Workload struct {
+	client *transport.Client
+	source workloadSource
+	// subject stands for the JWT's iss, sub and aud, which outlast the JWT.
+	subject string
+}
+
+type workloadSource struct{ platform, audience, serviceConnection, file, variable string }
+
+// ReadWorkload returns nil for a block without workload_identity.
+func ReadWorkload(s *settings.Settings, client *transport.Client) *Workload {
+	if !s.Has(WorkloadIdentity) {
+		return nil
+	}
+	s.NeedOne(workloadPlatform, workloadFile, workloadVariable)
+	return &Workload{client: client, source: workloadSource{workloadPlatform.Get(s), workloadAudience.Get(s), serviceConnection.Get(s), workloadFile.Get(s), workloadVariable.Get(s)}}
+}
+
+// subjects spares a platform one request for each block. The request's URL is a part of the key.
+var subjects = struct {
+	sync.Mutex
+	known map[string]string
+}{known: map[string]string{}}
+
+// Identify learns whose JWTs these are.
+func (w *Workload) Identify(ctx context.Context) error {
+	if w == nil {
+		return nil
+	}
+	subjects.Lock()
+	defer subjects.Unlock()
+	key := fmt.Sprint(w.source, os.Getenv(platforms[w.source.platform].urlVariable))
+	if w.subject = subjects.known[key]; w.subject != "" && w.source.platform != "" {
+		return nil
+	}
+	jwt, err := w.Token(ctx)
+	if err == nil {
+		w.subject = token.Digest(keys.Claims(jwt).Get("[iss,sub,aud]|@ugly").Raw)
+		subjects.known[key] = w.subject
+	}
+	return err
+}
+
+// Bind makes the digest of a credential depend on the workload, if there is one.
+func (w *Workload) Bind(secret string) string {
+	if w == nil {
+		return secret
+	}
+	return token.Digest(secret, w.subject)
+}
+
+// Excuse keeps a refusal from being held against a secret: no account locks over a platform's JWT, and
+// the cure is a change at the server.
+func (w *Workload) Excuse(err error) error {
+	if w == nil || err == nil || token.AsError(err).Kind != token.Rejected {
+		return err
+	}
+	denied := token.AsError(err).Advise("Check that the server trusts the workload's issuer, subject and audience.")
+	denied.Kind = token.Denied
+	return denied
+}
+
+// Token returns a JWT that is as new as the source can give.
+func (w *Workload) Token(ctx context.Context) (string, error) {
+	text, where, err := w.read(ctx)
+	if err != nil {
+		return "", err
+	}
+	text = strings.TrimSpace(transport.TextWithoutBOM(text))
+	w.client.Conceal(text)
+	claims := keys.Claims(text)
+	if !claims.Get("sub").Exists() {
+		return "", &token.Error{Cause: "There is no JWT with a subject in " + where, Next: "Check workload_identity, and that the platform issues a JWT to this job."}
+	}
+	// The margin is for the difference between the clocks.
+	if expiry, ok := unixTime(claims.Get("exp").Float()); ok && time.Since(expiry) > time.Minute {
+		return "", &token.Error{
+			Cause: "The JWT in " + where + " expired at " + expiry.UTC().Format(time.RFC3339),
+			Next:  "Have the platform issue one that outlasts the run, or use a source that it renews, such as a file.",
+		}
+	}
+	return text, nil
+}
+
+func (w *Workload) read(ctx context.Context) (text, where string, err error) {
+	switch source := w.source; {
+	case source.variable != "":
+		// The name is not shown if a JWT was given in its place.
+		if keys.Claims(source.variable).Exists() {
+			return "", "", &token.Error{Cause: "workload_identity.variable holds a JWT", Next: "Give the name of the variable, not its value."}
+		}
+		return os.Getenv(source.variable), "the variable " + source.variable, nil
+	case source.file != "":
+		content, err := os.ReadFile(source.file)
+		if failure, ok := errors.AsType[*fs.PathError](err); ok {
+			return "", "", &token.Error{Cause: "workload_identity.file cannot be read", Detail: failure.Err.Error(), Next: "Give the path of the file that holds the JWT."}
+		}
+		return string(content), "the file " + source.file, err
+	default:
+		text, err = w.ask(ctx, platforms[source.platform])
+		return text, "the reply of " + platforms[source.platform].name, err
+	}
+}

@@ -1,0 +1,62 @@
+package vendors
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"os"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+)
+
+// platform is a CI system that gives a job a URL and a request token, with which it can get JWTs.
+type platform struct {
+	name, urlVariable, tokenVariable string
+	method, field                    string
+	// howToAllow says what a job needs in order to have the two variables.
+	howToAllow string
+}
+
+var platforms = map[string]platform{
+	githubActions: {
+		name: "GitHub Actions", urlVariable: "ACTIONS_ID_TOKEN_REQUEST_URL", tokenVariable: "ACTIONS_ID_TOKEN_REQUEST_TOKEN", method: http.MethodGet, field: "value",
+		howToAllow: "Give the job `permissions: id-token: write`.",
+	},
+	azurePipelines: {
+		name: "Azure Pipelines", urlVariable: "SYSTEM_OIDCREQUESTURI", tokenVariable: "SYSTEM_ACCESSTOKEN", method: http.MethodPost, field: "oidcToken",
+		howToAllow: "Give the step `env: SYSTEM_ACCESSTOKEN: $(System.AccessToken)`, and let the pipeline use the service connection.",
+	},
+}
+
+func (w *Workload) ask(ctx context.Context, p platform) (string, error) {
+	requestToken := strings.TrimSpace(os.Getenv(p.tokenVariable))
+	address, err := transport.ParseURL(os.Getenv(p.urlVariable))
+	if err != nil || requestToken == "" || transport.Exposed(address) {
+		return "", &token.Error{Cause: p.name + " has not set " + p.urlVariable + " to an HTTPS URL, or " + p.tokenVariable + " is empty", Next: p.howToAllow}
+	}
+	parameters := map[string]string{"audience": w.source.audience}
+	if w.source.platform == azurePipelines {
+		parameters = map[string]string{"api-version": "7.1", "serviceConnectionId": cmp.Or(w.source.serviceConnection, os.Getenv("AZURESUBSCRIPTION_SERVICE_CONNECTION_ID"))}
+	}
+	for name, value := range parameters {
+		if value != "" {
+			address.RawQuery = transport.WithParameter(address.RawQuery, name, value)
+		}
+	}
+	client, err := w.client.Elsewhere()
+	if err != nil {
+		return "", err
+	}
+	client.Conceal(requestToken)
+	issued, err := RequestToken(ctx, client, transport.Freely, func() (transport.Request, error) {
+		return transport.Request{Method: p.method, URL: address.String(), Header: http.Header{"Authorization": {"Bearer " + requestToken}, "Content-Type": {JSONType}}}, nil
+	}, func(reply transport.Reply) (token.Token, error) { return token.Token{Access: reply.Text(p.field)}, nil })
+	if err != nil {
+		// The vendor was not called, and this call has had its retries.
+		failure := token.AsError(err)
+		return "", &token.Error{Cause: p.name + " gave no JWT. " + failure.Cause, Code: failure.Code, Detail: failure.Detail, Next: p.howToAllow}
+	}
+	return issued.Access, nil
+}
