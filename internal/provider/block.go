@@ -27,8 +27,8 @@ type block struct {
 	client  *transport.Client
 	account broker.Account
 	terms   broker.Terms
-	// upstream is set if the terms are relayed.
-	upstream relay.Upstream
+	// relay is set if the terms are relayed.
+	relay relay.Config
 	vendors.Connection
 	// padded names the secrets that begin or end with white space, which is kept.
 	padded []string
@@ -55,7 +55,10 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 		return nil, errReported
 	}
 
-	identity := b.Adapter.Identity()
+	identity, err := b.Identify(ctx)
+	if err != nil {
+		return nil, err
+	}
 	stored := settings.ReuseAcrossRuns.Get(s) || inDataSource || identity.SingleUse()
 	retry := settings.RetryRejected.Get(s)
 	b.account = broker.Account{
@@ -63,7 +66,7 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 		SpareStore: p.spareStore, RetryRejected: retry,
 		Adapter: b.Adapter, Revoke: b.Revoke, Timeout: b.client.Options().Timeout,
 	}
-	warnOfArguments(s, append(b.Endpoints, b.upstream.Server()), diagnostics)
+	warnOfArguments(s, append(b.Endpoints, b.relay.Upstream.Server()), diagnostics)
 	if stored {
 		b.account.Store, err = p.openStore(ctx, b.account.Timeout)
 	}
@@ -75,7 +78,7 @@ func (b *block) readTerms(s *settings.Settings) {
 		b.terms.MinTTL = new(settings.MinTTL.Get(s))
 	}
 	if b.terms.Relayed = s.Has(settings.Relay) && !s.InDataSource; b.terms.Relayed {
-		b.upstream = b.RelayUpstream(s)
+		b.relay = b.RelayConfig(s, b.client)
 	}
 }
 

@@ -29,7 +29,7 @@ func walk(parent string, attributes []*tfprotov6.SchemaAttribute, visit func(str
 func TestNoDataSourceHasASecretOrAToken(t *testing.T) {
 	// Kept apart from the declarations, so that a forgotten mark there fails here.
 	secrets := strings.Fields(`app_secret client_secret password code code_verifier initial_refresh_token assertion client_assertion private_key_pem
-		subject_token actor_token extra_params extra_headers secrets http.client_key_pem http.proxy_url
+		subject_token actor_token extra_params extra_headers secrets http.client_key_pem http.proxy_url private_key_passphrase http.client_key_passphrase
 		access_token refresh_token id_token authorization_header headers query values relay_url`)
 	schemas := testkit.Must(New("test").Server().GetProviderSchema(t.Context(), &tfprotov6.GetProviderSchemaRequest{}))
 	testkit.Equal(t, "diagnostics", len(schemas.Diagnostics), 0)

@@ -86,8 +86,9 @@ func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, respo
 	}
 	got := outcome{token: opened.lease.Token}
 	if got.carriage, err = b.Adapter.Carry(got.token); err == nil && b.terms.Relayed {
-		if _, err = b.upstream.For(got.token); err == nil {
-			opened.relay, err = relay.Start(ctx, relay.Config{Upstream: b.upstream, Adapter: b.Adapter, Client: b.client, Tokens: opened.lease})
+		if _, err = b.relay.Upstream.For(got.token); err == nil {
+			b.relay.Tokens = opened.lease
+			opened.relay, err = relay.Start(ctx, b.relay)
 		}
 		if err == nil {
 			got.relayURL = opened.relay.URL()

@@ -154,3 +154,26 @@ func TestWhatTheOutsideServerLacks(t *testing.T) {
 	p.run("plan")
 	testkit.Equal(t, "accepted calls", p.fleet["oauth2"].Stats().Accepted, 2)
 }
+
+func TestALongApplyWithNoSecretButTheJobsOwnJWTs(t *testing.T) {
+	const lifetime = 4 * time.Second
+	p := newProject(t, simulator.Options{Lifetime: lifetime})
+	server, runner := p.fleet["oauth2"], simulator.StartRunner(simulator.Options{})
+	p.fleet["runner"] = runner.Server // Its JWTs and request token are searched for too.
+	for name, value := range runner.Arguments {
+		p.setenv(name, value)
+	}
+	p.setenv("AUTHTOKEN_OAUTH2_CLIENT_SECRET", "")
+	p.configure(ephemeralBlock("oauth2", fmt.Sprintf(`
+  client_id         = "workload-dpop"
+  workload_identity = { platform = "github_actions", audience = %q }
+  dpop              = true
+  revoke_on_close   = true
+  relay             = { upstream = %q }`, simulator.WorkloadAudience, server.URL)),
+		consumer("api", "base_url = ephemeral.authtoken_oauth2.main.relay_url", fmt.Sprint("poll_seconds = ", 3*lifetime.Seconds())))
+	p.run("plan -out=saved.tfplan")
+	testkit.Equal(t, "warnings besides that of the overrides", strings.Count(p.run("apply saved.tfplan"), "Warning:"), 1)
+	if stats := server.Stats(); stats.Logins < 5 || stats.Accepted < 10 || stats.Respent+stats.Refused+stats.Live > 0 {
+		t.Errorf("the server saw %+v", stats)
+	}
+}

@@ -18,6 +18,10 @@ type OAuthReader struct {
 	Server string
 	// CheckClient and CheckGrant say what to do when either is refused.
 	CheckClient, CheckGrant string
+	// CheckProof says what to do when the server finds fault with DPoP.
+	CheckProof string
+	// TakesIDToken makes an ID token the token of a reply that has no other.
+	TakesIDToken bool
 	// SingleUse is set when the request carried a code or a refresh token.
 	SingleUse bool
 	// refreshToken stays in force if the reply has no new one (RFC 6749 section 6).
@@ -34,6 +38,9 @@ func (o OAuthReader) RefreshingWith(refreshToken string) OAuthReader {
 // Parse reads a token reply.
 func (o OAuthReader) Parse(reply transport.Reply) (token.Token, error) {
 	t := NewToken(reply, reply.Text("access_token"), "expires_in")
+	if t.Access == "" && o.TakesIDToken {
+		t.Access = reply.Text(OAuthIDToken)
+	}
 	if t.Refresh = reply.Text("refresh_token"); t.Access == "" || !reply.OK() {
 		return t, o.Failure(reply, "a token")
 	}
@@ -76,6 +83,10 @@ func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error 
 	stated := code != "" || message != ""
 	if stated {
 		failure.Cause, failure.Detail = o.Server+" refused the call", message
+	}
+	if o.CheckProof != "" && strings.Contains(strings.ToLower(code+message), "dpop") {
+		failure.Kind, failure.Cause, failure.Next = token.Failed, o.Server+" refused the call over DPoP", o.CheckProof
+		return failure
 	}
 	if known, ok := o.remedy(code); ok {
 		failure.Kind, failure.Cause, failure.Next = known.Kind, o.Server+" "+known.Cause, known.Next

@@ -18,7 +18,7 @@ var Vendor = &vendors.Vendor{
 	Name:         "babelbird",
 	API:          "the BabelBird enterprise drive",
 	Arguments:    []settings.Declared{baseURL, clientID, clientSecret, vendors.AuthorizationCode, vendors.RedirectURI, vendors.InitialRefreshToken},
-	Alternatives: [][]settings.Declared{{vendors.AuthorizationCode}, {vendors.InitialRefreshToken}},
+	Alternatives: []settings.Either{{{vendors.AuthorizationCode}, {vendors.InitialRefreshToken}}},
 	Connect:      connect,
 }
 

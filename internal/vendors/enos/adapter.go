@@ -130,7 +130,7 @@ func (Adapter) ReadRefusal(_ *http.Response, start func() []byte) token.Refusal 
 	case expired:
 		return token.TokenRefused
 	case repeated:
-		return token.SignatureRepeated
+		return token.SignAgain
 	default:
 		return token.NotRefused
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/golang-jwt/jwt/v5"
 	"golang.org/x/oauth2/clientcredentials"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
@@ -99,8 +100,8 @@ func TestSignedAssertionsAreThoseOfRFC7523(t *testing.T) {
 	address, seen := recorder(t)
 	key := testkit.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	adapter := &Adapter{
-		Client: testkit.Client(), TokenURL: address, Grant: GrantJWTBearer, ClientAuth: AuthPrivateKeyJWT, ClientID: "id",
-		Signing: Signing{PrivateKeyPEM: testkit.KeyPEM(key), Subject: "user", Claims: map[string]string{"scope": "a"}},
+		Client: testkit.Client(), TokenURL: address, Grant: GrantJWTBearer, SignsAssertion: true, ClientAuth: AuthPrivateKeyJWT, ClientID: "id",
+		Signing: Signing{Key: keys.Key{Signer: key}, Subject: "user", Claims: map[string]string{"scope": "a"}},
 	}
 	testkit.Must(adapter.Fetch(t.Context()))
 	form, identifiers := testkit.Must(url.ParseQuery((<-seen).body)), map[any]bool{}
@@ -147,7 +148,7 @@ func TestDiscoveryIsChecked(t *testing.T) {
 	issuer := server.Arguments["issuer"]
 	client := testkit.Must(transport.NewNetwork(transport.Options{Timeout: time.Minute, Fingerprint: server.Fingerprint()})).NewClient()
 	for want, metadata := range map[string][2]string{
-		"another issuer":   {server.URL + "/other", server.URL + "/token"},
+		"another issuer":   {"https://other.example.com", server.URL + "/token"},
 		"not a secure URL": {issuer + "/", "http://" + server.Listener.Addr().String() + "/token"},
 		"a token_endpoint": {issuer, ""},
 	} {

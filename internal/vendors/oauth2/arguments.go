@@ -2,8 +2,10 @@ package oauth2
 
 import (
 	"errors"
+	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
@@ -21,30 +23,39 @@ var (
 // The client.
 var (
 	clientID     = vendors.AccountName("client_id", "The client's identifier.")
-	clientSecret = vendors.Secret("client_secret", "For `client_auth` `basic`, `basic_raw` and `post`.")
+	clientSecret = vendors.Secret("client_secret", "For `client_auth` `basic`, `basic_raw`, `post` and `client_secret_jwt`.")
 	clientAuth   = settings.Choice(settings.Argument{
 		Name: "client_auth",
-		Description: "`basic` (URL-encoded, as RFC 6749 says), `basic_raw`, `post`, `private_key_jwt`, `assertion`, `tls` or `none`. " +
-			"Default: `basic`, or `none` for `jwt_bearer` and `token_exchange` without a `client_id`.",
-	}, clientAuths...)
+		Description: "`basic` (URL-encoded, as RFC 6749 says), `basic_raw`, `post`, `client_secret_jwt`, `private_key_jwt`, `assertion`, `tls` or `none`; " +
+			"or the registered names `client_secret_basic`, `client_secret_post` and `tls_client_auth`. Default: `basic` with a `client_secret`, and else by the credential that is set.",
+	}, slices.Concat(clientAuths, slices.Sorted(maps.Keys(registeredAuths)))...)
 	clientAssertion = vendors.Secret("client_assertion", "A ready JWT, as CI systems issue, for `client_auth = \"assertion\"`.")
 )
 
 // What is asked for.
 var (
-	scopes       = settings.List(settings.Argument{Name: "scopes", Description: "Scopes to ask for."})
-	audience     = vendors.Plain("audience", "The `audience` parameter.")
-	resource     = vendors.Plain("resource", "The `resource` parameter.")
-	extraParams  = settings.Map(settings.Argument{Name: "extra_params", Secret: true, Clean: settings.Credential, CleanName: extraParameter, Description: "More form parameters for token requests."})
-	extraHeaders = settings.Map(settings.Argument{Name: "extra_headers", Secret: true, Clean: settings.HeaderValue, CleanName: settings.HeaderName, Description: "More headers for token and revocation requests."})
+	scopes        = settings.Words(settings.Argument{Name: "scopes", Description: "Scopes to ask for."})
+	audience      = vendors.Plain("audience", "The `audience` parameter.")
+	resource      = vendors.Plain("resource", "The `resource` parameter.")
+	audiences     = settings.List(settings.Argument{Name: "audiences", Clean: settings.Trimmed, Description: "Several values of `audience`, sent as repeated parameters."})
+	resources     = settings.List(settings.Argument{Name: "resources", Clean: settings.Trimmed, Description: "Several values of `resource`, sent as repeated parameters (RFC 8707)."})
+	dpop          = settings.Bool(settings.Argument{Name: "dpop", Description: "Bind the token to a key (RFC 9449). Each API call then needs a proof, which the relay makes."})
+	ttl           = settings.Duration(settings.Argument{Name: "ttl", Description: "The token's life, such as `2h`, where the server states none."}, time.Millisecond)
+	requestFormat = settings.Choice(settings.Argument{Name: "request_format", Default: string(FormatForm), Description: "How parameters are sent: `form`, `json` or `query`."}, FormatForm, FormatJSON, FormatQuery)
+	extraParams   = settings.Map(settings.Argument{Name: "extra_params", Secret: true, Clean: settings.Credential, CleanName: extraParameter, Description: "More parameters for token requests."})
+	extraHeaders  = settings.Map(settings.Argument{Name: "extra_headers", Secret: true, Clean: settings.HeaderValue, CleanName: settings.HeaderName, Description: "More headers for token and revocation requests."})
 )
 
 // The grant.
 var (
 	grantType = settings.Choice(settings.Argument{
-		Name: "grant_type", Default: string(GrantClientCredentials),
-		Description: "`client_credentials`, `password`, `refresh_token`, `authorization_code`, `jwt_bearer` or `token_exchange`.",
-	}, GrantClientCredentials, GrantPassword, GrantRefreshToken, GrantAuthorizationCode, GrantJWTBearer, GrantTokenExchange)
+		Name:        "grant_type",
+		Description: "`client_credentials`, `password`, `refresh_token`, `authorization_code`, `jwt_bearer` or `token_exchange`. Default: `client_credentials`, or `jwt_bearer` with a service account's key.",
+	}, grants...)
+	extensionGrant = settings.Text(settings.Argument{
+		Name: "extension_grant_type", Clean: settings.Checked(settings.Trimmed, checkExtensionGrant),
+		Description: "A vendor's own reusable grant type, sent as written, with `username`, `password` and `extra_params`. Give this or `grant_type`.",
+	})
 	username           = vendors.AccountName("username", "For the `password` grant.")
 	password           = vendors.Secret("password", "For the `password` grant.")
 	codeVerifier       = settings.Text(settings.Argument{Name: "code_verifier", Secret: true, Clean: settings.Checked(settings.Credential, checkVerifier), Description: "The PKCE verifier of `code` (RFC 7636)."})
@@ -58,10 +69,16 @@ var (
 
 // The JWTs that the provider signs.
 var (
-	privateKey        = settings.Text(settings.Argument{Name: "private_key_pem", Secret: true, Clean: settings.PrivateKey, Description: "PKCS#1, PKCS#8 or EC key for `private_key_jwt` and `jwt_bearer`."})
-	keyID             = vendors.Plain("key_id", "The `kid` header of signed JWTs.")
-	signingAlgorithm  = settings.Choice(settings.Argument{Name: "signing_algorithm", Description: "Such as `PS256`. Default: `RS256`, `ES256`, `ES384`, `ES512` or `EdDSA`, by the key."}, keys.Algorithms...)
-	assertionAudience = vendors.Plain("assertion_audience", "The `aud` claim of signed JWTs. Default: the issuer, or else `token_url`.")
+	privateKey           = settings.Text(settings.Argument{Name: "private_key_pem", Secret: true, Clean: settings.PrivateKey, Description: "Key for `private_key_jwt` and `jwt_bearer`: PEM, a JWK, an OpenSSH key, a service account's JSON, or base64 of one of these or of PKCS#12."})
+	keyPassphrase        = vendors.Secret("private_key_passphrase", "Passphrase of an encrypted `private_key_pem`.")
+	assertionCertificate = settings.Text(settings.Argument{
+		Name: "assertion_certificate_pem", Clean: settings.Certificates,
+		Description: "Certificate of `private_key_pem`, whose thumbprints go in the `x5t` and `x5t#S256` headers. Default: the one in a PKCS#12 key.",
+	})
+	keyID            = vendors.Plain("key_id", "The `kid` header of signed JWTs. Default: the one in a JWK or a service account's key.")
+	signingAlgorithm = settings.Choice(settings.Argument{Name: "signing_algorithm", Description: "Such as `PS256`. Default: `RS256`, `ES256`, `ES384`, `ES512` or `EdDSA`, by the key, and `HS256` for `client_secret_jwt`."},
+		slices.Concat(keys.Algorithms, keys.SecretAlgorithms)...)
+	assertionAudience = vendors.Plain("assertion_audience", "The `aud` claim of signed JWTs; `endpoint` stands for the URL that is being called. Default: the issuer, or else `token_url`.")
 	assertionIssuer   = vendors.Plain("assertion_issuer", "The `iss` claim for `jwt_bearer`. Default: `client_id`.")
 	assertionSubject  = vendors.Plain("assertion_subject", "The `sub` claim for `jwt_bearer`. Default: the `iss` claim.")
 	assertionClaims   = settings.Map(settings.Argument{Name: "assertion_claims", Description: "More string claims for `jwt_bearer`."})
@@ -74,6 +91,16 @@ func checkVerifier(text string) error {
 	const unreserved = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-._~"
 	if len(text) < 43 || len(text) > 128 || strings.Trim(text, unreserved) != "" {
 		return errors.New("it must be 43 to 128 letters, digits or any of - . _ ~ (RFC 7636)")
+	}
+	return nil
+}
+
+func checkExtensionGrant(name string) error {
+	if slices.Contains(grants, Grant(strings.ToLower(name))) {
+		return errors.New("that is a standard grant; give it as grant_type")
+	}
+	if strings.HasSuffix(name, ":device_code") {
+		return errors.New("the device grant needs a person, and works once")
 	}
 	return nil
 }

@@ -1,18 +1,13 @@
 package oauth2
 
 import (
-	"cmp"
-	"crypto/rand"
+	"context"
 	"fmt"
+	"net/http"
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/golang-jwt/jwt/v5"
-
-	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
-	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
@@ -25,14 +20,18 @@ const (
 	AuthBasic         ClientAuth = "basic"
 	AuthBasicRaw      ClientAuth = "basic_raw"
 	AuthPost          ClientAuth = "post"
+	AuthSecretJWT     ClientAuth = "client_secret_jwt"
 	AuthPrivateKeyJWT ClientAuth = "private_key_jwt"
 	AuthAssertion     ClientAuth = "assertion"
 	AuthTLS           ClientAuth = "tls"
 	AuthNone          ClientAuth = "none"
 )
 
-// clientAuths lists every method.
-var clientAuths = []ClientAuth{AuthBasic, AuthBasicRaw, AuthPost, AuthPrivateKeyJWT, AuthAssertion, AuthTLS, AuthNone}
+var (
+	clientAuths = []ClientAuth{AuthBasic, AuthBasicRaw, AuthPost, AuthSecretJWT, AuthPrivateKeyJWT, AuthAssertion, AuthTLS, AuthNone}
+	// registeredAuths are the names that servers show for some of them.
+	registeredAuths = map[ClientAuth]ClientAuth{"client_secret_basic": AuthBasic, "client_secret_post": AuthPost, "tls_client_auth": AuthTLS}
+)
 
 func (a ClientAuth) advice() string {
 	var others []string
@@ -42,26 +41,41 @@ func (a ClientAuth) advice() string {
 	return fmt.Sprintf("Check client_id and its credential. client_auth is %s; the server may expect another: %s.", a, strings.Join(others, ", "))
 }
 
-// Signing describes the JWTs that a client signs for itself (RFC 7523).
-type Signing struct {
-	PrivateKeyPEM string
-	KeyID         string
-	Algorithm     string
-	// Audience defaults to the issuer where that is known, and else to the token URL.
-	Audience string
-	// Issuer, Subject and Claims are for the jwt_bearer grant alone.
-	Issuer, Subject string
-	Claims          map[string]string
+// Format is how a request's parameters travel.
+type Format string
+
+// RFC 6749 knows only the first.
+const (
+	FormatForm  Format = "form"
+	FormatJSON  Format = "json"
+	FormatQuery Format = "query"
+)
+
+func (f Format) request(endpoint string, parameters url.Values) (transport.Request, error) {
+	switch f {
+	case FormatQuery:
+		separator := "?"
+		if strings.Contains(endpoint, "?") {
+			separator = "&"
+		}
+		return transport.Request{Method: http.MethodPost, URL: endpoint + separator + parameters.Encode(), Header: http.Header{}}, nil
+	case FormatJSON:
+		fields := map[string]any{}
+		for name, values := range parameters {
+			if fields[name] = values; len(values) == 1 {
+				fields[name] = values[0]
+			}
+		}
+		return vendors.PostJSON(endpoint, fields)
+	default:
+		return vendors.PostForm(endpoint, parameters), nil
+	}
 }
 
-func (s Signing) digest() string {
-	return token.Digest(s.PrivateKeyPEM, s.KeyID, s.Algorithm, s.Audience, s.Issuer, s.Subject, token.DigestMap(s.Claims))
-}
-
-// authenticated returns the request that posts form as this client, by exactly one method.
-func (o *Adapter) authenticated(server endpoints, endpoint string, form url.Values) (transport.Request, error) {
-	const jwtAssertion = "urn:ietf:params:oauth:client-assertion-type:jwt-bearer"
-	var basic string
+// authenticated returns the request that sends form as this client, by exactly one method.
+func (o *Adapter) authenticated(ctx context.Context, server endpoints, endpoint string, form url.Values) (transport.Request, error) {
+	var basic, assertion string
+	var err error
 	switch o.ClientAuth {
 	case AuthBasic:
 		basic = vendors.BasicPair(url.QueryEscape(o.ClientID), url.QueryEscape(o.ClientSecret))
@@ -70,49 +84,50 @@ func (o *Adapter) authenticated(server endpoints, endpoint string, form url.Valu
 	case AuthPost:
 		form.Set("client_secret", o.ClientSecret)
 	case AuthAssertion:
-		setPresent(form, "client_assertion_type", jwtAssertion, "client_assertion", o.ClientAssertion)
-	case AuthPrivateKeyJWT:
-		assertion, err := o.sign(server, o.ClientID, o.ClientID, nil)
-		if err != nil {
-			return transport.Request{}, err
-		}
-		setPresent(form, "client_assertion_type", jwtAssertion, "client_assertion", assertion)
+		assertion, err = o.givenOrWorkload(ctx, o.ClientAssertion)
+	case AuthPrivateKeyJWT, AuthSecretJWT:
+		assertion, err = o.clientAssertion(server, endpoint)
+	}
+	if err != nil {
+		return transport.Request{}, err
+	}
+	if assertion != "" {
+		setPresent(form, "client_assertion_type", "urn:ietf:params:oauth:client-assertion-type:jwt-bearer", "client_assertion", assertion)
 	}
 	if basic == "" {
 		setPresent(form, "client_id", o.ClientID)
 	}
-	request := vendors.PostForm(endpoint, form)
+	request, err := o.Format.request(endpoint, form)
 	if basic != "" {
 		request.Header.Set("Authorization", "Basic "+basic)
 	}
 	for name, value := range o.ExtraHeaders {
 		request.Header.Set(name, value)
 	}
-	return request, nil
+	return request, err
 }
 
-func (o *Adapter) grantAssertion(server endpoints) (string, error) {
-	if o.Assertion != "" {
-		return o.Assertion, nil
+func (o *Adapter) givenOrWorkload(ctx context.Context, given string) (string, error) {
+	if given != "" {
+		return given, nil
 	}
-	issuer := cmp.Or(o.Signing.Issuer, o.ClientID)
-	return o.sign(server, issuer, cmp.Or(o.Signing.Subject, issuer), o.Signing.Claims)
+	return o.Workload.Token(ctx)
 }
 
-func (o *Adapter) sign(server endpoints, issuer, subject string, extra map[string]string) (string, error) {
-	now := time.Now()
-	claims := jwt.MapClaims{
-		"iss": issuer, "sub": subject, "aud": cmp.Or(o.Signing.Audience, server.issuer, server.token), "jti": rand.Text(),
-		// A little early, for a server whose clock is behind.
-		"iat": now.Add(-10 * time.Second).Unix(), "exp": now.Add(2 * time.Minute).Unix(),
+// hostName is the server's own name where the URLs hold another, or else empty.
+func (o *Adapter) hostName() string {
+	for name, value := range o.ExtraHeaders {
+		if strings.EqualFold(name, "Host") {
+			return value
+		}
 	}
-	for name, value := range extra {
-		claims[name] = value
+	return o.Client.Options().Host
+}
+
+// named returns an endpoint as the server knows it.
+func (o *Adapter) named(endpoint string) string {
+	if u, err := url.Parse(endpoint); err == nil && o.hostName() != "" {
+		return transport.WithHost(u, o.hostName()).String()
 	}
-	signed, err := keys.SignJWT(o.Signing.Algorithm, o.Signing.PrivateKeyPEM, map[string]string{"kid": o.Signing.KeyID}, claims)
-	if err != nil {
-		return "", &token.Error{Cause: "The assertion cannot be signed", Detail: err.Error(), Next: "Check private_key_pem and signing_algorithm."}
-	}
-	o.Client.Conceal(signed)
-	return signed, nil
+	return endpoint
 }

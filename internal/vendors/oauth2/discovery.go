@@ -1,6 +1,7 @@
 package oauth2
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
@@ -43,53 +44,73 @@ func (o *Adapter) endpoints(ctx context.Context) (endpoints, error) {
 	return *o.discovery.Load(), nil
 }
 
-// discover asks where OpenID Connect puts the metadata, then where RFC 8414 does.
+// discover accepts metadata only if it names the issuer that it was asked for. Where that has another
+// name on the same server, as a tenant has a domain and an ID, the metadata of that name must hold instead.
 func (o *Adapter) discover(ctx context.Context) error {
 	issuer, err := url.Parse(o.Issuer)
 	if err != nil {
 		return err
 	}
-	for _, location := range []string{o.Issuer + openIDMetadata, issuer.Scheme + "://" + issuer.Host + oauthMetadata + issuer.EscapedPath()} {
-		var status int
+	for {
+		metadata, err := o.fetchMetadata(ctx, issuer)
+		if err != nil {
+			return err
+		}
+		stated, err := transport.ParseURL(o.dialled(metadata.Text("issuer"), issuer))
+		if err == nil && vendors.TrimEndpoint(stated) == issuer.String() {
+			return o.readEndpoints(metadata, issuer)
+		}
+		if err != nil || !transport.SameOrigin(stated, issuer) || issuer.String() != o.Issuer {
+			return o.Client.Scrubbed(&token.Error{Cause: "The metadata is that of another issuer than " + o.Issuer, Detail: metadata.Text("issuer")})
+		}
+		issuer, _ = url.Parse(vendors.TrimEndpoint(stated)) // It was a URL just now.
+	}
+}
+
+// fetchMetadata asks where OpenID Connect puts it, then where RFC 8414 does.
+func (o *Adapter) fetchMetadata(ctx context.Context, issuer *url.URL) (metadata transport.Reply, err error) {
+	for _, location := range []string{issuer.String() + openIDMetadata, issuer.Scheme + "://" + issuer.Host + oauthMetadata + issuer.EscapedPath()} {
 		err = o.Client.Do(ctx, transport.Call{
 			Build: func() (transport.Request, error) {
-				return transport.Request{Method: http.MethodGet, URL: location}, nil
+				return transport.Request{Method: http.MethodGet, URL: location, Header: http.Header{"Host": {o.hostName()}}}, nil
 			},
 			Judge: func(reply transport.Reply) error {
-				status = reply.Status
-				return o.readMetadata(reply, issuer)
+				if metadata = reply; !reply.OK() || reply.Text("token_endpoint", "mtls_endpoint_aliases.token_endpoint") == "" {
+					return reply.Unexpected("a token_endpoint")
+				}
+				return nil
 			},
 		})
-		if status != http.StatusNotFound {
+		if err == nil || metadata.Status != http.StatusNotFound {
 			break
 		}
 	}
-	return err
+	return metadata, err
 }
 
-func (o *Adapter) readMetadata(reply transport.Reply, issuer *url.URL) error {
+// dialled turns an address under the server's own name back into one under the name that the block uses.
+func (o *Adapter) dialled(address string, issuer *url.URL) string {
+	if u, err := url.Parse(address); err == nil && o.hostName() != "" && transport.SameOrigin(u, transport.WithHost(issuer, o.hostName())) {
+		return transport.WithHost(u, issuer.Host).String()
+	}
+	return address
+}
+
+func (o *Adapter) readEndpoints(metadata transport.Reply, issuer *url.URL) (err error) {
 	endpoint := func(name string) string {
+		address := metadata.Text(name)
 		if o.Client.Options().ClientCertPEM != "" {
-			return reply.Text("mtls_endpoint_aliases."+name, name) // RFC 8705 section 5.
+			address = metadata.Text("mtls_endpoint_aliases."+name, name) // RFC 8705 section 5.
 		}
-		return reply.Text(name)
-	}
-	found := endpoints{issuer: reply.Text("issuer"), token: endpoint("token_endpoint"), revocation: endpoint("revocation_endpoint")}
-	if !reply.OK() || found.token == "" {
-		return reply.Unexpected("a token_endpoint")
-	}
-	if stated, err := transport.ParseURL(found.issuer); err != nil || vendors.TrimEndpoint(stated) != o.Issuer {
-		return &token.Error{Cause: "The metadata is that of another issuer than " + o.Issuer, Detail: found.issuer}
-	}
-	for _, address := range []string{found.token, found.revocation} {
-		u, err := url.Parse(address)
-		if address != "" && (err != nil || u.Host == "" || transport.Downgrades(issuer, u)) {
-			return &token.Error{Cause: "The metadata names an endpoint that is not a secure URL", Detail: address}
+		address = o.dialled(address, issuer)
+		if u, parseErr := url.Parse(address); address != "" && (parseErr != nil || u.Host == "" || transport.Downgrades(issuer, u)) {
+			err = o.Client.Scrubbed(&token.Error{Cause: "The metadata names an endpoint that is not a secure URL", Detail: address})
 		}
+		return address
 	}
-	if o.RevocationURL != "" {
-		found.revocation = o.RevocationURL
+	found := endpoints{issuer: metadata.Text("issuer"), token: endpoint("token_endpoint"), revocation: cmp.Or(o.RevocationURL, endpoint("revocation_endpoint"))}
+	if err == nil {
+		o.discovery.Store(&found)
 	}
-	o.discovery.Store(&found)
-	return nil
+	return err
 }

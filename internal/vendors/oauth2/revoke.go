@@ -42,7 +42,7 @@ func (o *Adapter) revoke(ctx context.Context, server endpoints, hint, value stri
 	}
 	return o.Client.Do(ctx, transport.Call{
 		Build: func() (transport.Request, error) {
-			return o.authenticated(server, server.revocation, url.Values{"token": {value}, "token_type_hint": {hint}})
+			return o.authenticated(ctx, server, server.revocation, url.Values{"token": {value}, "token_type_hint": {hint}})
 		},
 		Judge: func(reply transport.Reply) error {
 			if code := reply.Text("error"); (reply.OK() && code == "") || code == "invalid_token" {

@@ -2,7 +2,11 @@
 package oauth2
 
 import (
+	"cmp"
+	"fmt"
+	"maps"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
@@ -17,13 +21,13 @@ var Vendor = &vendors.Vendor{
 	API:  "any OAuth 2.0 authorization server",
 	Arguments: []settings.Declared{
 		tokenURL, issuer, revocationURL, revokeOnClose, vendors.RefusedWhen,
-		clientID, clientSecret, clientAuth, clientAssertion,
-		scopes, audience, resource, extraParams, extraHeaders,
-		grantType, username, password, vendors.InitialRefreshToken, vendors.AuthorizationCode, codeVerifier, vendors.RedirectURI,
+		clientID, clientSecret, clientAuth, clientAssertion, vendors.WorkloadIdentity,
+		scopes, audience, audiences, resource, resources, dpop, ttl, requestFormat, extraParams, extraHeaders,
+		grantType, extensionGrant, username, password, vendors.InitialRefreshToken, vendors.AuthorizationCode, codeVerifier, vendors.RedirectURI,
 		assertion, subjectToken, subjectTokenType, actorToken, actorTokenType, requestedTokenType,
-		privateKey, keyID, signingAlgorithm, assertionAudience, assertionIssuer, assertionSubject, assertionClaims,
+		privateKey, keyPassphrase, keyID, signingAlgorithm, assertionCertificate, assertionAudience, assertionIssuer, assertionSubject, assertionClaims,
 	},
-	Alternatives: [][]settings.Declared{{tokenURL}, {issuer}},
+	Alternatives: []settings.Either{{{tokenURL}, {issuer}}, {{grantType}, {extensionGrant}}},
 	Results: []vendors.Result{
 		vendors.SecretExtra(vendors.OAuthIDToken, "The OpenID Connect ID token, if one came. It is passed on unverified."),
 		{Name: "values", Secret: true, Description: "The other top-level fields of the token reply, such as `instance_url`.", Map: values},
@@ -36,79 +40,45 @@ var Vendor = &vendors.Vendor{
 }
 
 func connect(s *settings.Settings, client *transport.Client) vendors.Connection {
-	s.NeedOne(tokenURL, issuer)
 	adapter := &Adapter{
 		Client: client, TokenURL: tokenURL.Get(s).String(), RevocationURL: revocationURL.Get(s).String(),
-		Grant: grantType.Get(s), Scopes: scopes.Get(s), Audience: audience.Get(s), Resource: resource.Get(s),
-		ExtraParams: extraParams.Get(s), ExtraHeaders: extraHeaders.Get(s), Conditions: vendors.RefusedWhen.Get(s),
+		Grant: cmp.Or(grantType.Get(s), Grant(extensionGrant.Get(s))), ClientID: clientID.Get(s), Scopes: scopes.Get(s),
+		Audience: audience.Get(s), Audiences: audiences.Get(s), Resource: resource.Get(s), Resources: resources.Get(s),
+		DPoP: dpop.Get(s), TTL: ttl.Get(s), Format: requestFormat.Get(s),
+		ExtraParams: extraParams.Get(s), ExtraHeaders: extraHeaders.Get(s), RefusedWhen: vendors.RefusedWhen.Get(s),
 	}
 	if s.Has(issuer) {
 		adapter.Issuer = issuerURL(issuer.Get(s))
 	}
-	readClient(s, adapter)
-	readGrant(s, adapter)
+	reader := credentialReader{Settings: s, adapter: adapter}
+	reader.readServiceAccount()
+	reader.readGrant()
+	reader.readClient()
+	if adapter.TokenURL == "" {
+		s.NeedOne(tokenURL, issuer)
+	}
 	revoke := revokeOnClose.GetOr(s, s.Has(revocationURL))
 	if revoke {
 		s.NeedOne(revocationURL, issuer)
 	}
+	warnOfSurprises(s, adapter)
+	endpoint, _ := url.Parse(adapter.TokenURL) // It has been parsed before.
 	return vendors.Connection{
-		Adapter: adapter, Revoke: revoke, Variant: adapter.RevocationURL,
-		Endpoints: []*url.URL{tokenURL.Get(s), issuer.Get(s), revocationURL.Get(s)},
+		Adapter: adapter, Revoke: revoke, Variant: adapter.RevocationURL + string(adapter.Format),
+		Endpoints: []*url.URL{endpoint, issuer.Get(s), revocationURL.Get(s)},
 	}
 }
 
-func readClient(s *settings.Settings, adapter *Adapter) {
-	adapter.ClientID, adapter.ClientAuth = clientID.Get(s), clientAuth.Get(s)
-	// RFC 7523 and RFC 8693 let the assertion or token speak for itself.
-	clientOptional := adapter.Grant == GrantJWTBearer || adapter.Grant == GrantTokenExchange
-	if adapter.ClientAuth == "" {
-		if adapter.ClientAuth = AuthBasic; clientOptional && adapter.ClientID == "" {
-			adapter.ClientAuth = AuthNone
+func warnOfSurprises(s *settings.Settings, adapter *Adapter) {
+	own := adapter.targets()
+	setPresent(own, "scope", strings.Join(adapter.Scopes, " "))
+	for _, name := range slices.Sorted(maps.Keys(own)) {
+		if _, replaced := adapter.ExtraParams[name]; replaced {
+			s.Warn("An extra parameter replaces an argument", fmt.Sprintf("extra_params.%s is sent instead of the block's own %[1]s. To send several values, list them all in %[1]ss.", name))
 		}
 	}
-	switch adapter.ClientAuth {
-	case AuthNone:
-		return
-	case AuthAssertion:
-		adapter.ClientAssertion = clientAssertion.Need(s)
-		return
-	case AuthPrivateKeyJWT:
-		readSigning(s, &adapter.Signing)
-	case AuthTLS:
-		settings.ClientCertificate.Need(s)
-	default:
-		adapter.ClientSecret = clientSecret.Need(s)
-	}
-	if id := clientID.Need(s); adapter.ClientAuth == AuthBasicRaw && strings.Contains(id, ":") {
-		s.Fail("Invalid client_id", `basic_raw cannot send a client_id with a colon. Use client_auth = "basic" or "post".`)
-	}
-}
-
-func readSigning(s *settings.Settings, signing *Signing) {
-	signing.PrivateKeyPEM, signing.KeyID = privateKey.Need(s), keyID.Get(s)
-	signing.Algorithm, signing.Audience = signingAlgorithm.Get(s), assertionAudience.Get(s)
-}
-
-func readGrant(s *settings.Settings, adapter *Adapter) {
-	switch adapter.Grant {
-	case GrantPassword:
-		adapter.Username, adapter.Password = username.Need(s), password.Need(s)
-	case GrantRefreshToken:
-		adapter.InitialRefreshToken = vendors.InitialRefreshToken.Need(s)
-	case GrantAuthorizationCode:
-		adapter.Code, adapter.CodeVerifier, adapter.RedirectURI = vendors.AuthorizationCode.Need(s), codeVerifier.Get(s), vendors.RedirectURI.Get(s)
-	case GrantJWTBearer:
-		s.NeedOne(assertion, privateKey)
-		if adapter.Assertion = assertion.Get(s); adapter.Assertion == "" && s.Has(privateKey) {
-			readSigning(s, &adapter.Signing)
-			s.NeedOne(assertionIssuer, clientID)
-			adapter.Signing.Issuer, adapter.Signing.Subject = assertionIssuer.Get(s), assertionSubject.Get(s)
-			adapter.Signing.Claims = assertionClaims.Get(s)
-		}
-	case GrantTokenExchange:
-		adapter.Exchange = TokenExchange{
-			SubjectToken: subjectToken.Need(s), SubjectTokenType: subjectTokenType.Get(s),
-			ActorToken: actorToken.Get(s), ActorTokenType: actorTokenType.Get(s), RequestedTokenType: requestedTokenType.Get(s),
-		}
+	if adapter.DPoP && (s.InDataSource || !s.Has(settings.Relay)) {
+		s.Warn("This token needs the relay", "With dpop = true, each API call must carry a new proof, which only the relay can make. "+
+			"In an ephemeral block, set relay = { upstream = … } and give the consumer relay_url.")
 	}
 }

@@ -18,7 +18,7 @@ var Vendor = &vendors.Vendor{
 	Name:         "vbot",
 	API:          "VBot Open API v2",
 	Arguments:    []settings.Declared{baseURL, username, password, vendors.InitialRefreshToken},
-	Alternatives: [][]settings.Declared{{username, password}, {vendors.InitialRefreshToken}},
+	Alternatives: []settings.Either{{{username, password}, {vendors.InitialRefreshToken}}},
 	Connect:      connect,
 }
 

@@ -1,0 +1,153 @@
+package oauth2
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// credentialReader reads the arguments that the grant and the client's method need, and no others.
+type credentialReader struct {
+	*settings.Settings
+	adapter *Adapter
+}
+
+// readServiceAccount lets a Google key file stand for the grant type, the endpoint and the issuer of the assertion.
+func (r credentialReader) readServiceAccount() {
+	a := r.adapter
+	if key, _ := keys.ParsePrivate(privateKey.Peek(r.Settings), ""); key.ServiceAccount != nil && a.ClientID == "" {
+		a.Grant = cmp.Or(a.Grant, GrantJWTBearer)
+		if endpoint, err := transport.ParseURL(key.ServiceAccount.TokenURL); err == nil && a.TokenURL+a.Issuer == "" {
+			a.TokenURL = endpoint.String()
+		}
+	}
+	a.Grant = cmp.Or(a.Grant, GrantClientCredentials)
+}
+
+// jwt reads an argument for which the workload's own JWT may stand in, and then returns "".
+func (r credentialReader) jwt(argument settings.Handle[string]) string {
+	if !r.Has(argument) {
+		r.NeedOne(argument, vendors.WorkloadIdentity)
+		r.adapter.Workload = vendors.ReadWorkload(r.Settings, r.adapter.Client)
+	}
+	return argument.Get(r.Settings)
+}
+
+func (r credentialReader) readGrant() {
+	switch a, s := r.adapter, r.Settings; a.Grant {
+	case GrantClientCredentials:
+	case GrantPassword:
+		a.Username, a.Password = username.Need(s), password.Need(s)
+	case GrantRefreshToken:
+		a.InitialRefreshToken = vendors.InitialRefreshToken.Need(s)
+	case GrantAuthorizationCode:
+		a.Code, a.CodeVerifier, a.RedirectURI = vendors.AuthorizationCode.Need(s), codeVerifier.Get(s), vendors.RedirectURI.Get(s)
+	case GrantJWTBearer:
+		r.readAssertion()
+	case GrantTokenExchange:
+		a.Exchange = TokenExchange{
+			SubjectToken: r.jwt(subjectToken), SubjectTokenType: subjectTokenType.Get(s),
+			ActorToken: actorToken.Get(s), ActorTokenType: actorTokenType.Get(s), RequestedTokenType: requestedTokenType.Get(s),
+		}
+	default:
+		a.Username, a.Password = username.Get(s), password.Get(s)
+	}
+}
+
+func (r credentialReader) readAssertion() {
+	a, s := r.adapter, r.Settings
+	// With a workload, a key that the client's method needs is not for the grant.
+	keyIsTheClients := s.IsSet(vendors.WorkloadIdentity) && clientAuth.Get(s) == AuthPrivateKeyJWT
+	switch s.NeedOne(assertion, privateKey, vendors.WorkloadIdentity); {
+	case s.Has(assertion) || (s.IsSet(vendors.WorkloadIdentity) && (keyIsTheClients || !s.IsSet(privateKey))):
+		a.Assertion = r.jwt(assertion)
+	case s.IsSet(privateKey):
+		if r.readSigning(); a.Signing.Key.ServiceAccount == nil {
+			s.NeedOne(assertionIssuer, clientID)
+		}
+		a.SignsAssertion = true
+		a.Signing.Issuer, a.Signing.Subject, a.Signing.Claims = assertionIssuer.Get(s), assertionSubject.Get(s), assertionClaims.Get(s)
+	}
+}
+
+// defaultAuth goes by the credential that is set. It never falls back on none where the client is all
+// that the grant has, since a missing secret would then cost a request, and perhaps a code.
+func (r credentialReader) defaultAuth() ClientAuth {
+	a := r.adapter
+	// RFC 7523 and RFC 8693 let the assertion or token speak for itself.
+	clientOptional := a.Grant == GrantJWTBearer || a.Grant == GrantTokenExchange
+	switch {
+	case clientOptional && a.ClientID == "":
+		return AuthNone
+	case r.IsSet(clientSecret):
+		return AuthBasic
+	case r.IsSet(clientAssertion), r.IsSet(vendors.WorkloadIdentity) && a.Workload == nil:
+		return AuthAssertion
+	case r.IsSet(privateKey) && !a.SignsAssertion:
+		return AuthPrivateKeyJWT
+	case clientOptional:
+		return AuthNone
+	}
+	r.NeedOne(clientSecret)
+	r.Advise(`For a public client, which has no secret, set client_auth = "none". For a TLS certificate, set client_auth = "tls".`)
+	return AuthNone
+}
+
+func (r credentialReader) readClient() {
+	a, s := r.adapter, r.Settings
+	if a.ClientAuth = cmp.Or(registeredAuths[clientAuth.Get(s)], clientAuth.Get(s)); a.ClientAuth == "" {
+		a.ClientAuth = r.defaultAuth()
+	}
+	switch a.ClientAuth {
+	case AuthNone:
+		return
+	case AuthAssertion:
+		a.ClientAssertion = r.jwt(clientAssertion)
+		return
+	case AuthPrivateKeyJWT:
+		r.readSigning()
+	case AuthTLS:
+		if a.Client.Options().ClientCertPEM == "" {
+			settings.ClientCertificate.Need(s)
+		}
+	case AuthSecretJWT:
+		a.Signing.Algorithm, a.Signing.Audience = signingAlgorithm.Get(s), assertionAudience.Get(s)
+		fallthrough
+	default:
+		a.ClientSecret = clientSecret.Need(s)
+	}
+	if id := clientID.Need(s); a.ClientAuth == AuthBasicRaw && strings.Contains(id, ":") {
+		s.Fail("Invalid client_id", `basic_raw cannot send a client_id with a colon. Use client_auth = "basic" or "post".`)
+	}
+}
+
+func (r credentialReader) readSigning() {
+	signing, s := &r.adapter.Signing, r.Settings
+	signing.PrivateKeyPEM, signing.KeyID = privateKey.Need(s), keyID.Get(s)
+	signing.Algorithm, signing.Audience = signingAlgorithm.Get(s), assertionAudience.Get(s)
+	if signing.PrivateKeyPEM == "" || signing.Key.Signer != nil {
+		return
+	}
+	var err error
+	if signing.Key, err = keys.ParsePrivate(signing.PrivateKeyPEM, keyPassphrase.Get(s)); err != nil {
+		s.Fail("Invalid private_key_pem", "private_key_pem cannot be opened: "+err.Error()+". Check private_key_passphrase.")
+		return
+	}
+	certificates := signing.Key.Certificates
+	if s.Has(assertionCertificate) {
+		certificates, err = keys.ParseCertificates(assertionCertificate.Get(s), keyPassphrase.Get(s))
+	} else if !signing.Key.InArchive {
+		return
+	}
+	if i := slices.IndexFunc(certificates, signing.Key.Matches); i >= 0 {
+		signing.Certificate = certificates[i]
+	} else {
+		s.Fail("Invalid assertion_certificate_pem", "assertion_certificate_pem is invalid: "+cmp.Or(err, errors.New("it is not the certificate of private_key_pem")).Error()+".")
+	}
+}

@@ -1,0 +1,114 @@
+package oauth2
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Fetch implements token.Adapter.
+func (o *Adapter) Fetch(ctx context.Context) (token.Token, error) {
+	reader := o.reader()
+	switch o.Grant {
+	case GrantRefreshToken:
+		return o.Refresh(ctx, token.Token{Refresh: o.InitialRefreshToken})
+	case GrantAuthorizationCode:
+		reader.SingleUse = true
+	}
+	return o.requestToken(ctx, tokenCall{reader: reader, impliedScope: strings.Join(o.Scopes, " "), form: o.grantForm})
+}
+
+func (o *Adapter) grantForm(ctx context.Context, server endpoints) (url.Values, error) {
+	form := url.Values{"grant_type": {string(o.Grant)}}
+	setPresent(form, "scope", strings.Join(o.Scopes, " "))
+	switch o.Grant {
+	case GrantClientCredentials:
+	case GrantAuthorizationCode:
+		form.Del("scope") // The scopes were settled when the code was issued.
+		setPresent(form, "code", o.Code, "code_verifier", o.CodeVerifier, "redirect_uri", o.RedirectURI)
+	case GrantJWTBearer:
+		assertion, err := o.grantAssertion(ctx, server)
+		setPresent(form, "grant_type", "urn:ietf:params:oauth:grant-type:jwt-bearer", "assertion", assertion)
+		if o.Signing.Key.ServiceAccount != nil {
+			form.Del("scope") // Google's own client sends none.
+		}
+		return form, err
+	case GrantTokenExchange:
+		return form, o.addExchange(ctx, form)
+	default:
+		setPresent(form, "username", o.Username, "password", o.Password)
+	}
+	return form, nil
+}
+
+func (o *Adapter) addExchange(ctx context.Context, form url.Values) error {
+	exchange, usualType := o.Exchange, "access_token"
+	if exchange.SubjectToken == "" {
+		usualType = "jwt"
+	}
+	subject, err := o.givenOrWorkload(ctx, exchange.SubjectToken)
+	setPresent(form, "grant_type", "urn:ietf:params:oauth:grant-type:token-exchange",
+		"subject_token", subject, "subject_token_type", tokenTypeURI(cmp.Or(exchange.SubjectTokenType, usualType)),
+		"requested_token_type", tokenTypeURI(exchange.RequestedTokenType))
+	if exchange.ActorToken != "" {
+		setPresent(form, "actor_token", exchange.ActorToken, "actor_token_type", tokenTypeURI(cmp.Or(exchange.ActorTokenType, "access_token")))
+	}
+	return err
+}
+
+// CanRefresh implements token.Refresher.
+func (*Adapter) CanRefresh(t token.Token) bool { return t.Refresh != "" }
+
+// Refresh implements token.Refresher.
+func (o *Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
+	o.Client.Conceal(t.Secrets()...)
+	scope := o.refreshScope(t)
+	next, err := o.requestToken(ctx, tokenCall{
+		reader: o.reader().RefreshingWith(t.Refresh), impliedScope: cmp.Or(scope, t.Extra[token.ScopeKey]), proofKey: t.ProofKey,
+		form: func(context.Context, endpoints) (url.Values, error) {
+			form := url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}
+			setPresent(form, "scope", scope)
+			return form, nil
+		},
+	})
+	// A refresh need not repeat what the first reply said, such as the API's address.
+	for name, value := range values(t) {
+		if _, repeated := next.Extra[name]; err == nil && !repeated {
+			next.Extra[name] = value
+		}
+	}
+	return next, err
+}
+
+// refreshScope is what a refresh asks for. Only a chain asks at all, since its block's scopes may
+// change. It never asks again for what the server has withheld, which would fail (RFC 6749 section 6).
+func (o *Adapter) refreshScope(t token.Token) string {
+	if o.Grant != GrantRefreshToken && o.Grant != GrantAuthorizationCode {
+		return ""
+	}
+	granted, known := t.Extra[token.ScopeKey]
+	if known && slices.ContainsFunc(o.Scopes, func(scope string) bool { return !slices.Contains(strings.Fields(granted), scope) }) {
+		return granted
+	}
+	return strings.Join(o.Scopes, " ")
+}
+
+// setPresent sets each name to the value after it, leaving out empty ones (RFC 6749 section 3.2).
+func setPresent(form url.Values, namesAndValues ...string) {
+	for pair := range slices.Chunk(namesAndValues, 2) {
+		if pair[1] != "" {
+			form.Set(pair[0], pair[1])
+		}
+	}
+}
+
+func tokenTypeURI(name string) string {
+	if name == "" || strings.Contains(name, ":") {
+		return name
+	}
+	return tokenTypeURN + strings.ToLower(name)
+}

@@ -1,0 +1,137 @@
+package oauth2
+
+import (
+	"context"
+	"maps"
+	"net/url"
+	"slices"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// tokenCall is a request to the token endpoint.
+type tokenCall struct {
+	reader vendors.OAuthReader
+	// form gives the grant's own parameters, afresh for each attempt.
+	form func(context.Context, endpoints) (url.Values, error)
+	// impliedScope counts as granted if the reply states none (RFC 6749 section 5.1).
+	impliedScope string
+	// proofKey is the key that the grant is bound to, if any.
+	proofKey string
+}
+
+// maxNonces allows for a server whose nonce changes just as it is first used.
+const maxNonces = 2
+
+func (o *Adapter) requestToken(ctx context.Context, call tokenCall) (t token.Token, err error) {
+	server, err := o.endpoints(ctx)
+	if err == nil && o.DPoP && call.proofKey == "" {
+		call.proofKey, err = newProofKey()
+	}
+	if err != nil {
+		return t, err
+	}
+	repeat := transport.Freely
+	if call.reader.SingleUse {
+		repeat = transport.Never
+	}
+	// A server that asks for a nonce has not looked at the grant (RFC 9449 section 8), so even a code goes again.
+	for nonces, wantsNonce := 0, true; wantsNonce && nonces <= maxNonces; nonces++ {
+		wantsNonce = false
+		t, err = vendors.RequestToken(ctx, o.Client, repeat, func() (transport.Request, error) { return o.build(ctx, server, call) },
+			func(reply transport.Reply) (token.Token, error) {
+				wantsNonce = o.tokenProofs.noteNonce(reply.Header) && call.proofKey != "" && reply.Text("error") == nonceError
+				return o.parse(call, reply)
+			})
+	}
+	if o.Password+o.ClientSecret == "" {
+		err = o.Workload.Excuse(err)
+	}
+	return t, err
+}
+
+// targets are the parameters that say which APIs the token is for.
+func (o *Adapter) targets() url.Values {
+	form := url.Values{}
+	setPresent(form, "audience", o.Audience, "resource", o.Resource)
+	for name, more := range map[string][]string{"audience": o.Audiences, "resource": o.Resources} {
+		for _, value := range more {
+			if !slices.Contains(form[name], value) {
+				form.Add(name, value)
+			}
+		}
+	}
+	return form
+}
+
+func (o *Adapter) build(ctx context.Context, server endpoints, call tokenCall) (transport.Request, error) {
+	form, err := call.form(ctx, server)
+	if err != nil {
+		return transport.Request{}, err
+	}
+	maps.Copy(form, o.targets())
+	for name, value := range o.ExtraParams {
+		form.Set(name, value)
+	}
+	request, err := o.authenticated(ctx, server, server.token, form)
+	if err != nil || call.proofKey == "" {
+		return request, err
+	}
+	proof, err := o.tokenProofs.prove(call.proofKey, request.Method, o.named(server.token), "")
+	request.Header.Set(dpopScheme, proof)
+	return request, err
+}
+
+// ownFields are those of a reply that have results of their own.
+var ownFields = []string{"access_token", "token_type", "expires_in", "refresh_token", token.ScopeKey, vendors.OAuthIDToken}
+
+func (o *Adapter) parse(call tokenCall, reply transport.Reply) (token.Token, error) {
+	t, err := call.reader.Parse(reply)
+	if t.ProofKey = call.proofKey; err != nil {
+		return t, err
+	}
+	for name, value := range reply.Get("@this").Map() {
+		if !slices.Contains(ownFields, name) {
+			t.Extra[name] = value.String()
+		}
+	}
+	if _, stated := t.Extra[token.ScopeKey]; !stated {
+		t.Extra[token.ScopeKey] = call.impliedScope
+	}
+	if t.ExpiresAt.IsZero() && o.TTL > 0 {
+		t.ExpireAt(t.ObtainedAt.Add(o.TTL))
+	}
+	vendors.ExpireWithJWT(&t)
+	return t, nil
+}
+
+func values(t token.Token) map[string]string {
+	others := maps.Clone(t.Extra)
+	maps.DeleteFunc(others, func(name, _ string) bool { return slices.Contains(ownFields, name) })
+	return others
+}
+
+// reader gives advice that fits the block's grant.
+func (o *Adapter) reader() vendors.OAuthReader {
+	reader := vendors.OAuthReader{Server: "The authorization server", CheckClient: o.ClientAuth.advice(), TakesIDToken: true}
+	switch o.Grant {
+	case GrantAuthorizationCode:
+		reader.CheckGrant = "The code is spent or expired, or redirect_uri or code_verifier is not the one it was issued for."
+	case GrantPassword:
+		reader.CheckGrant = "Check username and password."
+	case GrantJWTBearer:
+		reader.CheckGrant = "Check the assertion: its key, issuer, subject, audience and expiry."
+	case GrantTokenExchange:
+		reader.CheckGrant = "Check the subject token: its issuer, audience and expiry."
+	case GrantClientCredentials:
+		reader.CheckGrant = "Check what the client is registered for. " + reader.CheckClient
+	default:
+		reader.CheckGrant = "Check the grant's parameters against the vendor's documentation."
+	}
+	if reader.CheckProof = "The server wants a DPoP proof. Set dpop = true, and call the API through the relay."; o.DPoP {
+		reader.CheckProof = "Check this machine's clock, and that the token endpoint's URL is the one that the server knows itself by."
+	}
+	return reader
+}
