@@ -17,5 +17,6 @@ if ! cmp -s "$source/package-lock.json" "$target/installed.json"; then
   (cd "$target" && npm ci --ignore-scripts --no-audit --no-fund --no-update-notifier >&2)
   cp "$source/package-lock.json" "$target/installed.json"
 fi
+cp "$source/oidc-provider.mjs" "$target"
 go build -C "$source/vcsim" -o "$target/" .
 echo "$target"

@@ -1,0 +1,58 @@
+// Serves npm's oidc-provider on 127.0.0.1, set up as a strict server. The protocol and its checks are all theirs.
+// Arguments: the port, the clients' secret, and the life of an access token in seconds.
+import { generateKeyPairSync, randomBytes } from "node:crypto";
+import Provider, { errors } from "oidc-provider";
+
+const [port, secret, life] = process.argv.slice(2);
+const resources = ["https://a.example.com", "https://b.example.com"];
+const forPeople = {
+  application_type: "native",
+  redirect_uris: ["http://127.0.0.1/callback"],
+  grant_types: ["authorization_code", "refresh_token", "urn:ietf:params:oauth:grant-type:device_code"],
+  token_endpoint_auth_method: "none",
+};
+
+const provider = new Provider(`http://127.0.0.1:${port}`, {
+  clients: [
+    { client_id: "cli", ...forPeople },
+    { client_id: "dpop", ...forPeople, dpop_bound_access_tokens: true },
+    {
+      client_id: "service",
+      client_secret: secret,
+      token_endpoint_auth_method: "client_secret_jwt",
+      grant_types: ["client_credentials"],
+      response_types: [],
+    },
+  ],
+  jwks: { keys: [generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" })] },
+  cookies: { keys: [randomBytes(32).toString("hex")] },
+  rotateRefreshToken: true,
+  ttl: { AccessToken: Number(life) },
+  clockTolerance: 0,
+  features: {
+    clientCredentials: { enabled: true },
+    deviceFlow: { enabled: true },
+    revocation: { enabled: true },
+    dPoP: { enabled: true, nonceSecret: randomBytes(32), requireNonce: () => true },
+    resourceIndicators: {
+      enabled: true,
+      getResourceServerInfo: (_context, resource) => {
+        if (!resources.includes(resource)) throw new errors.InvalidTarget();
+        return { scope: "api", audience: resource };
+      },
+    },
+  },
+});
+
+// The tests read what happened here: one entry for each answer of the token endpoint.
+const seen = [];
+provider.use(async (context, next) => {
+  if (context.path === "/seen") return void (context.body = seen);
+  await next();
+  // Its own pages load a font from elsewhere.
+  if (typeof context.body === "string") context.body = context.body.replace(/@import url\([^)]*\);/g, "");
+  if (context.path !== "/token") return;
+  const { params, body, entities } = context.oidc ?? {};
+  seen.push({ ...context.body, grant: params?.grant_type, asked: body?.resource, audience: entities?.AccessToken?.aud });
+});
+provider.listen(port, "127.0.0.1");
