@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"net/http"
 	"net/url"
 	"time"
@@ -33,13 +34,16 @@ func BabelBird(options Options) *Server {
 func (b babelbird) authorize(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
 	target, err := url.Parse(query.Get("redirect_uri"))
-	if err != nil || target.Host == "" || query.Get("response_type") != "code" || query.Get("client_id") != babelbirdClientID {
+	if err != nil || target.Host == "" || query.Get("response_type") != "code" || query.Get("client_id") != babelbirdClientID ||
+		query.Get("redirect_uri") != cmp.Or(b.options.RegisteredRedirect, query.Get("redirect_uri")) {
 		b.fail(w, "invalid_request")
 		return
 	}
 	code := b.newGrant(grant{isCode: true, redirectURI: query.Get("redirect_uri")}, babelbirdCodeLife)
 	withCode := target.Query()
-	withCode.Set("code", code)
+	if withCode.Set("code", code); query.Has("data") {
+		withCode.Set("data", query.Get("data"))
+	}
 	target.RawQuery = withCode.Encode()
 	w.Header().Set("Location", target.String())
 	answer(w, http.StatusFound, object{"code": code})

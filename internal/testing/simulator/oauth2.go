@@ -21,19 +21,23 @@ type oauth2 struct {
 	// seenIDs are those of the JWTs that it has been shown.
 	seenIDs              map[string]bool
 	tokenNonce, apiNonce *nonce
+	// devices are by their device codes.
+	devices map[string]*device
 }
 
 // OAuth2 starts an authorization server that is as strict as RFC 9700 asks. It has what the
 // independent server of the tests lacks: the password grant, raw Basic, mutual TLS (RFC 8705),
 // RFC 8414 metadata, faults and a protected API.
 func OAuth2(options Options) *Server {
-	o := oauth2{start(options, time.Hour, OAuth2ClientSecret, OAuth2ClientAssertion, OAuth2Password), map[string]bool{}, &nonce{}, &nonce{}}
+	o := oauth2{start(options, time.Hour, OAuth2ClientSecret, OAuth2ClientAssertion, OAuth2Password), map[string]bool{}, &nonce{}, &nonce{}, map[string]*device{}}
 	o.Arguments = map[string]string{"issuer": o.URL + "/tenant", "client_id": "basic", "client_secret": OAuth2ClientSecret}
 	o.routes.HandleFunc("GET /tenant/.well-known/openid-configuration", http.NotFound)
 	o.routes.HandleFunc("GET /.well-known/oauth-authorization-server/tenant", func(w http.ResponseWriter, r *http.Request) {
 		own := origin(r)
 		answer(w, http.StatusOK, object{
 			"issuer": own + "/tenant", "token_endpoint": own + "/token", "revocation_endpoint": own + "/revoke",
+			"authorization_endpoint": own + "/authorize", "device_authorization_endpoint": own + "/device/code",
+			"scopes_supported": []string{"openid", "offline_access"}, "authorization_response_iss_parameter_supported": true,
 			"mtls_endpoint_aliases": object{"token_endpoint": own + "/mtls/token", "revocation_endpoint": own + "/mtls/revoke"},
 		})
 	})
@@ -41,6 +45,9 @@ func OAuth2(options Options) *Server {
 		o.routes.HandleFunc("POST "+prefix+"/token", o.token)
 		o.routes.HandleFunc("POST "+prefix+"/revoke", o.revoke)
 	}
+	o.routes.HandleFunc("GET /authorize", o.authorize)
+	o.routes.HandleFunc("POST /device/code", o.startDevice)
+	o.routes.HandleFunc("GET /device", o.approveDevice)
 	o.serveBoundAPI()
 	return o.Server
 }

@@ -13,6 +13,8 @@ import (
 type family struct {
 	// scopes are those granted, or nil for any.
 	scopes []string
+	// online is set for a sign-in without offline access, which gets no refresh token.
+	online bool
 }
 
 // NewCode returns an authorization code to which a person has granted these scopes.
@@ -54,6 +56,8 @@ func (o oauth2) token(w http.ResponseWriter, r *http.Request) {
 		o.redeem(w, r, client, "refresh_token")
 	case grantType == "authorization_code":
 		o.redeem(w, r, client, "code")
+	case grantType == "urn:ietf:params:oauth:grant-type:device_code":
+		o.pollDevice(w, r, client)
 	default:
 		oauthError(w, http.StatusBadRequest, "unsupported_grant_type", "this server does not have that grant")
 	}
@@ -83,7 +87,7 @@ func (o oauth2) redeem(w http.ResponseWriter, r *http.Request, client session, p
 		oauthError(w, http.StatusBadRequest, "invalid_grant", "it is bound to another key")
 		return
 	}
-	if o.spend(value, parameter == "code") != nil {
+	if o.spend(value, parameter == "code") != nil && held.provenBy(r) {
 		o.answerFamily(w, r, client, held.family)
 		return
 	}

@@ -40,6 +40,10 @@ type Options struct {
 	OtherErrorStyle bool
 	// RevokesRefreshTokensOnly makes the OAuth 2.0 server answer unsupported_token_type for an access token.
 	RevokesRefreshTokensOnly bool
+	// RegisteredRedirect is the one redirect URI that BabelBird takes. Without it, any is taken as registered.
+	RegisteredRedirect string
+	// DenySignIn makes the person refuse at the OAuth 2.0 server.
+	DenySignIn bool
 }
 
 // Stats counts what a server has seen.

@@ -30,7 +30,9 @@ type grant struct {
 	// of is the access token that a refresh token came with.
 	of          *session
 	redirectURI string
-	family      *family
+	// challenge is the PKCE challenge that a code was asked for with.
+	challenge string
+	family    *family
 }
 
 func (s *Server) issue(owner string) *session {
@@ -113,7 +115,7 @@ func (s *Server) KillRefreshTokens() {
 // answerOAuth issues a pair of tokens in the form of RFC 6749.
 func (s *Server) answerOAuth(w http.ResponseWriter, issued *session, refreshed bool, more object) {
 	more["access_token"], more["expires_in"] = issued.access, s.lifeSeconds()
-	if !refreshed || !s.options.RefreshKeepsToken {
+	if online := issued.family != nil && issued.family.online; !online && (!refreshed || !s.options.RefreshKeepsToken) {
 		more["refresh_token"] = s.newGrant(grant{of: issued, family: issued.family}, 30*24*time.Hour)
 	}
 	answer(w, http.StatusOK, more)
