@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
@@ -29,10 +30,28 @@ func (s *Store) Slots(ctx context.Context) iter.Seq2[*Slot, error] {
 	}
 }
 
-// Prune removes the entries that have expired, and returns how many.
-func (s *Store) Prune(ctx context.Context) (removed int, err error) {
+// Prune removes the entries that can serve no more, and the pointers that lead nowhere. It returns how
+// many entries it removed.
+func (s *Store) Prune(ctx context.Context) (int, error) {
+	removed, err := s.removeWhere(ctx, func(slot *Slot) bool {
+		entry := slot.Entry
+		return entry.IsEmpty() || (entry.Token.Expired() && entry.Token.Refresh == "" && entry.Spending == nil && entry.MovedTo == "")
+	})
+	return removed, cmp.Or(err, s.RemoveLoosePointers(ctx))
+}
+
+// RemoveLoosePointers removes the pointers whose chain is gone.
+func (s *Store) RemoveLoosePointers(ctx context.Context) error {
+	_, err := s.removeWhere(ctx, func(slot *Slot) bool {
+		target, err := slot.Follow(ctx)
+		return err == nil && target != slot && target.Entry.IsEmpty()
+	})
+	return err
+}
+
+func (s *Store) removeWhere(ctx context.Context, unwanted func(*Slot) bool) (removed int, err error) {
 	for slot, failure := range s.Slots(ctx) {
-		if failure == nil && slot.Entry.IsEmpty() {
+		if failure == nil && unwanted(slot) {
 			if failure = slot.Write(ctx, Entry{}); failure == nil {
 				removed++
 			}
@@ -47,13 +66,13 @@ func (s *Store) Prune(ctx context.Context) (removed int, err error) {
 	return removed, err
 }
 
-// sweep prunes a folder, once in a process. Redis expires its own entries.
+// sweep removes a folder's expired entries, once in a process. Redis does so by itself.
 func (s *Store) sweep(ctx context.Context) {
 	if _, isFolder := s.backend.(folder); isFolder {
 		s.swept.Do(func() {
 			ctx, cancel := context.WithTimeout(ctx, time.Second)
 			defer cancel()
-			_, _ = s.Prune(ctx) // What is missed now goes next time.
+			_, _ = s.removeWhere(ctx, func(slot *Slot) bool { return slot.Entry.IsEmpty() }) // What is missed now goes next time.
 		})
 	}
 }

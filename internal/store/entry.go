@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/json"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
@@ -25,8 +26,17 @@ type Entry struct {
 	// Spending is set while a process may be presenting the entry's grant.
 	Spending *Intent `json:"spending,omitempty"`
 	// PointsTo is the identity of the chain that a grant belongs to.
-	PointsTo   string     `json:"points_to,omitempty"`
+	PointsTo string `json:"points_to,omitempty"`
+	// Borrowed is set on a login's pointer to a chain that a configuration's grant had started.
+	Borrowed   bool       `json:"borrowed,omitempty"`
 	Rejections Rejections `json:"rejections,omitzero"`
+
+	// Arguments are those of the block that are not secret, so that `store forget` can revoke the token.
+	Arguments json.RawMessage `json:"arguments,omitempty"`
+	// RefusedFor identifies the arguments with which the server has refused the refresh token.
+	RefusedFor string `json:"refused_for,omitempty"`
+	// MovedTo is the store that alone may spend the token. The token stays only until it has arrived there.
+	MovedTo string `json:"moved_to,omitempty"`
 }
 
 // Chain says whose chain an entry holds.
@@ -52,7 +62,23 @@ type Rejections struct {
 
 // IsEmpty reports whether the entry holds nothing worth keeping.
 func (e Entry) IsEmpty() bool {
-	return !e.Token.Arrived() && e.Spending == nil && e.PointsTo == "" && e.Rejections.InARow == 0
+	return !e.HasOrHadToken() && e.Spending == nil && e.PointsTo == "" && e.Rejections.InARow == 0
+}
+
+// HasOrHadToken is true also for what a move leaves behind.
+func (e Entry) HasOrHadToken() bool { return e.Token.Arrived() || e.MovedTo != "" }
+
+// MayBeChain is true also for a refresh token of format 1, which does not say whether it is in one.
+func (e Entry) MayBeChain() bool {
+	return e.Chain != nil || (e.Identity == "" && e.Token.Refresh != "")
+}
+
+// succeeding returns e as the successor of stored. A chain that has moved stays moved, whoever writes late.
+func (e Entry) succeeding(stored Entry) Entry {
+	if e.Chain != nil {
+		e.MovedTo = stored.MovedTo
+	}
+	return e
 }
 
 func (e Entry) expired() bool { return !e.KeepUntil.IsZero() && time.Now().After(e.KeepUntil) }

@@ -79,6 +79,8 @@ func (f folder) Locate(name string) string { return "file " + f.file(name) }
 
 func (f folder) String() string { return "the folder " + f.path }
 
+func (f folder) Below(name string) Backend { return folder{path: f.file(name)} }
+
 func (f folder) Close() error { return nil }
 
 func (f folder) Read(_ context.Context, name string) ([]byte, error) {

@@ -31,37 +31,46 @@ func CheckEncryptionKey(key string) error {
 	return nil
 }
 
-// checkKey returns the sealer for key, or for this user's key file when key is empty.
-func checkKey(ctx context.Context, place Backend, key string) (sealer, error) {
+// checkKey returns the sealer for key, or for this user's key file when key is empty, and the part of
+// place that is sealed with it.
+func checkKey(ctx context.Context, place Backend, key string) (Backend, sealer, error) {
 	where := place.Locate(keyCheckName)
 	check, err := read(ctx, place, keyCheckName)
 	if err != nil {
-		return sealer{}, err
+		return nil, sealer{}, err
 	}
-	isNew := check == nil
-	source := "store.encryption_key"
-	if key == "" {
-		if key, source, err = userKey(ctx, isNew); err != nil {
-			return sealer{}, err
-		}
+	keyed, source, err := sealerFor(ctx, key, check == nil)
+	if err == nil && check == nil {
+		check, err = createOnce(ctx, place, keyCheckName, keyed.seal(keyCheckName, keyCheckVersion, nil))
 	}
-	keyed, err := newSealer(key)
 	if err != nil {
-		return sealer{}, err
+		return nil, sealer{}, err
 	}
-	if isNew {
-		if check, err = createOnce(ctx, place, keyCheckName, keyed.seal(keyCheckName, keyCheckVersion, nil)); err != nil {
-			return sealer{}, err
+	if _, authentic, err := keyed.open(keyCheckName, check, where); err != nil || authentic {
+		return place, keyed, err
+	}
+	if check, err = read(ctx, keyed.rekeyed(place), keyCheckName); err != nil || check != nil {
+		return keyed.rekeyed(place), keyed, err
+	}
+	return nil, sealer{}, &token.Error{
+		Cause: "The encryption key is wrong: the key in " + source + " does not open " + where,
+		Next:  "Nothing was changed. Give the key that the store was made with, or start another store with a new store.directory or store.prefix.",
+	}
+}
+
+// rekeyed is where a store lives on once `store copy` has given it this key and no other place.
+func (s sealer) rekeyed(place Backend) Backend {
+	return place.Below("key-" + s.name(keyCheckName)[:16])
+}
+
+func sealerFor(ctx context.Context, key string, create bool) (keyed sealer, source string, err error) {
+	if source = "store.encryption_key"; key == "" {
+		if key, source, err = userKey(ctx, create); err != nil {
+			return keyed, source, err
 		}
 	}
-	_, authentic, err := keyed.open(keyCheckName, check, where)
-	if err == nil && !authentic {
-		err = &token.Error{
-			Cause: "The encryption key is wrong: the key in " + source + " does not open " + where,
-			Next:  "Nothing was changed. Give the key that the store was made with, or start another store with a new store.directory or store.prefix.",
-		}
-	}
-	return keyed, err
+	keyed, err = newSealer(key)
+	return keyed, source, err
 }
 
 // userKey reads the key file in the user's config directory. It makes one only for a new store.

@@ -31,7 +31,7 @@ type redisBackend struct {
 	client   *redis.Client
 	prefix   string
 	lease    time.Duration
-	scrubber scrub.Scrubber
+	scrubber *scrub.Scrubber
 }
 
 // CheckRedisURL refuses a URL that the client cannot use, without repeating it.
@@ -67,7 +67,7 @@ func openRedis(config Config) (*redisBackend, error) {
 	silenceRedis()
 	options.ContextTimeoutEnabled, options.DisableIdentity = true, true
 	options.Protocol, options.DialerRetries = cmp.Or(options.Protocol, 2), 1
-	place := &redisBackend{client: redis.NewClient(options), prefix: cmp.Or(config.Prefix, "authtoken"), lease: LockLease}
+	place := &redisBackend{client: redis.NewClient(options), prefix: cmp.Or(config.Prefix, "authtoken"), lease: LockLease, scrubber: &scrub.Scrubber{}}
 	place.scrubber.Add(options.Password)
 	return place, nil
 }
@@ -82,6 +82,12 @@ func (r *redisBackend) String() string {
 	return fmt.Sprintf("Redis at %s, database %d, under the prefix %s", r.client.Options().Addr, r.client.Options().DB, r.prefix)
 }
 
+func (r *redisBackend) Below(name string) Backend {
+	below := *r
+	below.prefix = r.key(name)
+	return &below
+}
+
 func (r *redisBackend) Close() error { return r.client.Close() }
 
 func (r *redisBackend) scrubbed(err error) error {
@@ -90,7 +96,7 @@ func (r *redisBackend) scrubbed(err error) error {
 	}
 	text := r.scrubber.Text(err.Error())
 	if strings.Contains(text, "NOPERM") || strings.Contains(text, "can't run this command") {
-		text += "; the store needs GET, SET, DEL, GETRANGE, PEXPIRE, EVAL and EVALSHA on the keys " + r.key("*")
+		text += "; the store needs GET, SET, DEL, GETRANGE, PEXPIRE, EVAL and EVALSHA on the keys " + r.key("*") + ", and its commands need SCAN"
 	}
 	return errors.New(text)
 }

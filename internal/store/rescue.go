@@ -41,7 +41,7 @@ func (s *Slot) Save(ctx context.Context, next Entry, patience time.Duration) (wa
 	var rescuedAt string
 	err = s.Insist(ctx, patience, func(stored *Entry) bool {
 		superseded := stored.Serial >= next.Serial
-		*stored = next
+		*stored = next.succeeding(*stored)
 		return !superseded
 	}, func() {
 		// The copy is made at the first failure, because the process may not live to the last.
@@ -71,7 +71,7 @@ func (s *Slot) adoptRescued(ctx context.Context) error {
 		}
 		rescued, err := s.store.sealer.openEntry(s.name, sealed, place.Locate(s.name))
 		if err == nil && rescued.Serial > s.Entry.Serial {
-			if err = s.swap(ctx, rescued, sealed); err != nil && !errors.Is(err, ErrChanged) {
+			if err = s.Write(ctx, rescued.succeeding(s.Entry)); err != nil && !errors.Is(err, ErrChanged) {
 				err = token.AsError(err).Advise("The newest entry still waits in the " + place.Locate(s.name) + ".")
 			}
 		}

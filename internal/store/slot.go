@@ -34,11 +34,26 @@ func (s *Store) Read(ctx context.Context, identity string) (*Slot, error) {
 	return slot, slot.Reload(ctx)
 }
 
+// Follow returns the slot at the end of the pointers that start at s.
+func (s *Slot) Follow(ctx context.Context) (slot *Slot, err error) {
+	seen := map[string]bool{}
+	for slot = s; err == nil && slot.Entry.PointsTo != ""; slot, err = s.store.Read(ctx, slot.Entry.PointsTo) {
+		if seen[slot.name] {
+			return nil, damaged(s.store.backend.Locate(slot.name))
+		}
+		seen[slot.name] = true
+	}
+	return slot, err
+}
+
 // Identity returns what the slot was read by.
 func (s *Slot) Identity() string { return s.identity }
 
-// Outdated reports whether the entry is in an earlier format.
-func (s *Slot) Outdated() bool { return s.sealed != nil && s.sealed[len(magic)] < formatVersion }
+// Name returns the slot's opaque name.
+func (s *Slot) Name() string { return s.name }
+
+// Outdated reports whether the entry holds no more than format 1 did.
+func (s *Slot) Outdated() bool { return s.Entry.Token.Arrived() && s.Entry.Identity == "" }
 
 // Reload reads the slot again.
 func (s *Slot) Reload(ctx context.Context) error {
@@ -90,6 +105,18 @@ func (s *Slot) Lock(ctx context.Context) (unlock func(), err error) {
 	return unlock, nil
 }
 
+// Claim takes the lock and waits out an exchange that is under way, for no longer than ctx lasts.
+func (s *Slot) Claim(ctx context.Context) (unlock func(), err error) {
+	if unlock, err = s.Lock(ctx); err != nil {
+		return nil, err
+	}
+	if err := s.AwaitSpender(ctx); err != nil {
+		unlock()
+		return nil, err
+	}
+	return unlock, nil
+}
+
 // AwaitSpender waits for the result of another process's exchange. If Entry.Spending is still set
 // when it returns, that process has died or lost the store.
 func (s *Slot) AwaitSpender(ctx context.Context) error {
@@ -122,17 +149,23 @@ func (s *Slot) ProveWritable(ctx context.Context) error {
 	return nil
 }
 
+// ProveUsable is ProveWritable for a slot whose lock is not held, and tries that too.
+func (s *Slot) ProveUsable(ctx context.Context) error {
+	unlock, err := s.store.backend.Lock(ctx, s.name)
+	if err != nil {
+		return unusable("lock", s.store.backend.Locate(s.name), err)
+	}
+	defer unlock()
+	return s.ProveWritable(ctx)
+}
+
 // Write replaces the entry, or returns ErrChanged. An empty entry is removed.
 func (s *Slot) Write(ctx context.Context, next Entry) error {
-	next.Identity = s.identity
+	next.Identity = cmp.Or(s.identity, next.Identity)
 	var sealed []byte
 	if !next.IsEmpty() {
 		sealed = s.store.sealer.sealEntry(s.name, next)
 	}
-	return s.swap(ctx, next, sealed)
-}
-
-func (s *Slot) swap(ctx context.Context, next Entry, sealed []byte) error {
 	err := swap(ctx, s.store.backend, s.name, s.sealed, sealed, next.life())
 	if err == nil {
 		s.Entry, s.sealed = next, sealed

@@ -23,6 +23,8 @@ type Backend interface {
 	Probe(ctx context.Context, name string) error
 	// Names lists the names that hold a value, and perhaps others.
 	Names(ctx context.Context) ([]string, error)
+	// Below returns a place of its own within this one, on the same connection.
+	Below(name string) Backend
 	// Locate says where a name is, for messages.
 	Locate(name string) string
 	// String says where the store is.
@@ -81,7 +83,7 @@ func open(ctx context.Context, config Config, create bool) (opened *Store, err e
 
 // New is Open for any backend. The rescue places take an entry that the backend refuses.
 func New(ctx context.Context, place Backend, key string, rescue ...Backend) (*Store, error) {
-	keyed, err := checkKey(ctx, place, key)
+	place, keyed, err := checkKey(ctx, place, key)
 	if err != nil {
 		return nil, err
 	}
@@ -90,6 +92,19 @@ func New(ctx context.Context, place Backend, key string, rescue ...Backend) (*St
 
 // String says where the store is.
 func (s *Store) String() string { return s.backend.String() }
+
+// Close ends the connection.
+func (s *Store) Close() error { return s.backend.Close() }
+
+// String says where the store is or would be.
+func (c Config) String() string {
+	place, err := openBackend(c)
+	if err != nil {
+		return "the store"
+	}
+	defer place.Close()
+	return place.String()
+}
 
 func openBackend(config Config) (Backend, error) {
 	if config.RedisURL == "" {

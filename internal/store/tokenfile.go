@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -61,6 +63,17 @@ func (f TokenFiles) write(ctx context.Context, name string, t token.Token, conte
 	})
 }
 
+// Remove deletes the files that hold t.
+func (f TokenFiles) Remove(ctx context.Context, t token.Token) error {
+	secrets := token.Token{Access: t.Access, Cookies: t.Cookies}.Secrets()
+	return f.whileLocked(ctx, func() error {
+		return f.removeWhere(func(file fs.DirEntry) bool {
+			content, _ := f.folder.Read(ctx, file.Name())
+			return slices.ContainsFunc(secrets, func(secret string) bool { return secret != "" && bytes.Contains(content, []byte(secret)) })
+		})
+	})
+}
+
 // whileLocked keeps one run's sweep from removing the file that another has just renewed.
 func (f TokenFiles) whileLocked(ctx context.Context, work func() error) error {
 	unlock, err := f.folder.Lock(ctx, "tokens")
@@ -75,6 +88,14 @@ func (f TokenFiles) whileLocked(ctx context.Context, work func() error) error {
 }
 
 func (f TokenFiles) removeExpired() error {
+	return f.removeWhere(func(file fs.DirEntry) bool {
+		info, err := file.Info()
+		return err == nil && info.ModTime().Before(time.Now())
+	})
+}
+
+// removeWhere also removes the drafts that a killed writer has left.
+func (f TokenFiles) removeWhere(unwanted func(fs.DirEntry) bool) error {
 	files, err := os.ReadDir(f.folder.path)
 	for _, file := range files {
 		// The user may have named a folder that holds other files too.
@@ -83,7 +104,7 @@ func (f TokenFiles) removeExpired() error {
 		if suffix = "." + suffix; (suffix != tokenSuffix && suffix != headersSuffix) || !isEntryName(stem) {
 			continue
 		}
-		if info, err := file.Info(); err == nil && (isDraft || info.ModTime().Before(time.Now())) {
+		if isDraft || unwanted(file) {
 			_ = os.Remove(f.folder.file(file.Name()))
 		}
 	}

@@ -22,6 +22,8 @@ const (
 	Denied
 	// DeadGrant means that a code, refresh token or session is spent, expired or revoked.
 	DeadGrant
+	// Unsupported means that the server offers no such call, so nothing was sent.
+	Unsupported
 )
 
 // Error is a failure as a user reads it. Code and Detail hold text from elsewhere, which is

@@ -17,11 +17,22 @@ type Identity struct {
 	Secret string
 	// Grant is the code or initial refresh token. It is empty unless the grant is single-use.
 	Grant string
+	// Login is set where a person signs in with the login command. Grant is then empty, but for that command.
+	Login Login
 	// Shape stands for all else that changes the token, such as scopes.
 	Shape string
 	// Listing plays no part in finding an entry.
 	Listing Listing
 }
+
+// Login names the chain that a person has started by signing in.
+type Login struct {
+	// Server is the token endpoint, or the issuer that names it.
+	Server, Client, Label string
+}
+
+// Entry identifies the pointer to the chain.
+func (l Login) Entry() string { return Digest("login", l.Server, l.Client, l.Label) }
 
 // Listing is what a person may be shown of a stored token.
 type Listing struct {
@@ -31,23 +42,35 @@ type Listing struct {
 	Label   string `json:"label,omitempty"`
 }
 
-// SingleUse reports whether Fetch works only once.
-func (id Identity) SingleUse() bool { return id.Grant != "" }
+// SingleUse reports whether the tokens form a chain, which nothing can start again.
+func (id Identity) SingleUse() bool { return id.Grant != "" || id.HasLogin() }
+
+// HasLogin reports whether only a person can start the chain.
+func (id Identity) HasLogin() bool { return id.Login.Label != "" }
 
 // Entry identifies the stored token. For a single-use grant it is where store format 1 kept the
 // chain; newer ones are at GrantEntry.
 func (id Identity) Entry() string {
-	if id.SingleUse() {
+	switch {
+	case id.Grant != "":
 		return Digest("grant", id.Account, id.Grant)
+	case id.HasLogin():
+		return id.Login.Entry()
+	default:
+		return Digest("secret", id.Account, id.Secret, id.Shape)
 	}
-	return Digest("secret", id.Account, id.Secret, id.Shape)
 }
 
 // GrantEntry identifies what the store knows of a code or refresh token, whatever block presents it.
 func GrantEntry(grant string) string { return Digest("any block's grant", grant) }
 
 // Credential identifies what the server accepts or rejects.
-func (id Identity) Credential() string { return Digest(id.Account, id.Secret, id.Grant) }
+func (id Identity) Credential() string {
+	if id.HasLogin() {
+		id.Grant = "" // Each sign-in has another, and they all put one secret to the test.
+	}
+	return Digest(id.Account, id.Secret, id.Grant)
+}
 
 // Digest hashes parts so that no two different lists give the same text.
 func Digest(parts ...string) string {

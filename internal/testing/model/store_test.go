@@ -125,3 +125,5 @@ func (w *world) noteStored(name string, sealed []byte) {
 		}
 	}
 }
+
+func (v values) Below(string) store.Backend { return v }

@@ -1,0 +1,203 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// OpenDestination opens the store that s is to move to, and proves it writable. If config names the place
+// that s was opened at, with another key, the new store is made within the old one.
+func (s *Store) OpenDestination(ctx context.Context, origin, config Config) (*Store, error) {
+	if config.String() == origin.String() && config.EncryptionKey != origin.EncryptionKey {
+		if err := prepareNewKey(ctx, config); err != nil {
+			return nil, err
+		}
+	}
+	destination, err := Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if err = s.checkDestination(ctx, destination); err != nil {
+		_ = destination.Close()
+		return nil, err
+	}
+	return destination, nil
+}
+
+func prepareNewKey(ctx context.Context, config Config) error {
+	place, err := openBackend(config)
+	if err != nil {
+		return err
+	}
+	defer place.Close()
+	keyed, _, err := sealerFor(ctx, config.EncryptionKey, true)
+	if err == nil {
+		_, err = createOnce(ctx, keyed.rekeyed(place), keyCheckName, keyed.seal(keyCheckName, keyCheckVersion, nil))
+	}
+	return err
+}
+
+func (s *Store) checkDestination(ctx context.Context, destination *Store) error {
+	// A key check has a random nonce, so it tells a store by any name that it goes under.
+	own, err := read(ctx, s.backend, keyCheckName)
+	if err != nil {
+		return err
+	}
+	other, err := read(ctx, destination.backend, keyCheckName)
+	if err != nil {
+		return err
+	}
+	if bytes.Equal(own, other) {
+		return &token.Error{
+			Cause: "The new store is the old one, or a copy of its files: " + destination.String(),
+			Next:  "Give another folder, Redis, prefix or key.",
+		}
+	}
+	return (&Slot{store: destination, name: keyCheckName}).ProveUsable(ctx)
+}
+
+// MoveTo moves every token to destination, and copies the pointers and the counts of rejections. It
+// calls moved for each token, with the reason if it has to stay. It may be cut off at any point and called again.
+func (s *Store) MoveTo(ctx context.Context, destination *Store, moved func(slot *Slot, entry Entry, err error)) error {
+	taken, err := s.loginsTakenAt(ctx, destination)
+	if err != nil {
+		return err
+	}
+	for slot, err := range s.Slots(ctx) {
+		if ctx.Err() != nil || slot == nil {
+			return errors.Join(err, ctx.Err())
+		}
+		switch entry := slot.Entry; {
+		case err != nil:
+			moved(slot, entry, err)
+		case !entry.Token.Arrived() && entry.Spending == nil:
+		case taken[slot.name]:
+			moved(slot, entry, &token.Error{
+				Cause: "The new store has another chain under this login",
+				Next:  "Remove one of the two with `store forget`, and copy again.",
+			})
+		default:
+			if entry, err = slot.moveTo(ctx, destination); err != nil || entry.Token.Arrived() {
+				moved(slot, entry, err)
+			}
+		}
+	}
+	// These come last, since a chain gains pointers for as long as it can be spent.
+	for slot, err := range s.Slots(ctx) {
+		if slot != nil && err != nil && ctx.Err() == nil {
+			continue // It has been reported.
+		}
+		if err == nil && (slot.Entry.PointsTo != "" || slot.Entry.Rejections.InARow > 0) {
+			err = slot.copyTo(ctx, destination)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// loginsTakenAt returns the names of the chains whose pointers lead to another live chain at destination.
+func (s *Store) loginsTakenAt(ctx context.Context, destination *Store) (map[string]bool, error) {
+	taken := map[string]bool{}
+	for slot, err := range s.Slots(ctx) {
+		if err != nil || slot.Entry.PointsTo == "" {
+			continue // MoveTo reports what cannot be read.
+		}
+		own, err := slot.Follow(ctx)
+		if err != nil {
+			return nil, err
+		}
+		other, err := destination.readFollowing(ctx, slot.identity)
+		if err != nil {
+			return nil, err
+		}
+		taken[own.name] = taken[own.name] || (other.Entry.Token.Arrived() && other.identity != own.identity)
+	}
+	return taken, nil
+}
+
+func (s *Store) readFollowing(ctx context.Context, identity string) (*Slot, error) {
+	slot, err := s.Read(ctx, identity)
+	if err != nil {
+		return nil, err
+	}
+	return slot.Follow(ctx)
+}
+
+// moveTo takes three steps, after each of which one store at most can spend the token: it marks the
+// entry as moved, writes it to destination, and drops the token. It returns the entry as it was.
+func (s *Slot) moveTo(ctx context.Context, destination *Store) (Entry, error) {
+	for {
+		entry, err := s.tryMoveTo(ctx, destination)
+		if !errors.Is(err, ErrChanged) {
+			return entry, err
+		}
+	}
+}
+
+func (s *Slot) tryMoveTo(ctx context.Context, destination *Store) (Entry, error) {
+	unlock, err := s.Claim(ctx)
+	if err != nil {
+		return s.Entry, err
+	}
+	defer unlock()
+	entry, arrival := s.Entry, &Slot{store: destination, name: destination.Name(s.Entry.Identity)}
+	switch {
+	case !entry.Token.Arrived():
+		return entry, nil
+	case entry.MovedTo != "" && entry.MovedTo != destination.String():
+		return entry, &token.Error{Cause: "An earlier copy began to move it to " + entry.MovedTo, Next: "Run that copy again to finish it."}
+	case entry.Identity == "" && !bytes.Equal(s.store.sealer.nameKey, destination.sealer.nameKey):
+		return entry, &token.Error{
+			Cause: "It is in store format 1, which does not record what is needed to name it under another key",
+			Next:  "Run a plan of its configuration on the old store, which upgrades it, and copy again. Or copy with the same key.",
+		}
+	case entry.Identity == "":
+		arrival.name = s.name
+	}
+	if err := arrival.load(ctx); err != nil {
+		return entry, err
+	}
+	if entry.Spending != nil && !entry.MayBeChain() {
+		entry.Token.Refresh = "" // Its spender died, and a login can take its place.
+	}
+	entry.Spending, entry.MovedTo = nil, destination.String()
+	if err := s.Write(ctx, entry); err != nil {
+		return entry, err
+	}
+	// The serial rises, so that a copy which is run again never undoes what has happened there since.
+	err = arrival.Update(ctx, func(there *Entry) bool {
+		isNewer := entry.Serial >= there.Serial || there.IsEmpty()
+		*there = entry
+		there.Serial, there.MovedTo = entry.Serial+1, ""
+		return isNewer
+	})
+	if err != nil {
+		return entry, token.AsError(err).Advise("Neither store can use it until the copy is run again.")
+	}
+	var left Entry
+	if entry.MayBeChain() {
+		left = Entry{Serial: entry.Serial, Identity: entry.Identity, Listing: entry.Listing, MovedTo: entry.MovedTo}
+	}
+	return entry, s.Write(ctx, left)
+}
+
+// copyTo leaves alone a count that destination has, and a pointer there that leads to a live chain.
+func (s *Slot) copyTo(ctx context.Context, destination *Store) error {
+	arrival, err := destination.Read(ctx, s.identity)
+	if err != nil {
+		return err
+	}
+	target, err := arrival.Follow(ctx)
+	if err != nil || target.Entry.Token.Arrived() || target.Entry.Rejections.InARow > 0 {
+		return err
+	}
+	if err := arrival.Write(ctx, s.Entry); !errors.Is(err, ErrChanged) {
+		return err
+	}
+	return nil // A run there knows better.
+}

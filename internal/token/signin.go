@@ -1,0 +1,40 @@
+package token
+
+import (
+	"context"
+	"net/url"
+)
+
+// FirstGrant is what a person's sign-in yields.
+type FirstGrant struct {
+	Value string
+	// Spend trades it for the first token of a chain.
+	Spend func(context.Context) (Token, error)
+}
+
+// BrowserSignIn is a ChainStarter whose server sends a person's browser back with a code.
+type BrowserSignIn interface {
+	// Redirect returns the registered redirect URI, and whether any port may be added to one that has none.
+	Redirect() (uri string, anyPort bool)
+	Authorize(ctx context.Context, redirectURI string) (Authorization, error)
+}
+
+// Authorization is a sign-in that waits for a person's browser.
+type Authorization struct {
+	Page string
+	// Land judges the query of the address that the browser came back to.
+	Land func(url.Values) (FirstGrant, error)
+}
+
+// DeviceSignIn is a ChainStarter whose server lets a person approve a short code on any device.
+type DeviceSignIn interface {
+	AuthorizeDevice(ctx context.Context) (DeviceAuthorization, error)
+}
+
+// DeviceAuthorization is a sign-in that waits for a person's approval.
+type DeviceAuthorization struct {
+	// Page asks for UserCode. FilledPage is the same page with the code filled in, where the server has one.
+	Page, FilledPage, UserCode string
+	// Await asks the server until the person has answered.
+	Await func(context.Context) (FirstGrant, error)
+}
