@@ -3,7 +3,9 @@
 package settings
 
 import (
+	"iter"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -64,6 +66,18 @@ func (a *Argument) Kind() Kind { return a.kind }
 
 // Fields returns the arguments of an object.
 func (a *Argument) Fields() []*Argument { return a.fields }
+
+// Leaves yields the arguments below a that are not objects.
+func (a *Argument) Leaves() iter.Seq[*Argument] {
+	return func(yield func(*Argument) bool) { a.walk(yield) }
+}
+
+func (a *Argument) walk(yield func(*Argument) bool) (finished bool) {
+	if a.kind != KindObject {
+		return yield(a)
+	}
+	return !slices.ContainsFunc(a.fields, func(field *Argument) bool { return !field.walk(yield) })
+}
 
 // Path is the argument's name below its block, such as "http.timeout".
 func (a *Argument) Path() string {

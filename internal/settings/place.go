@@ -86,6 +86,23 @@ func (p Place) Without(arguments ...Declared) Place {
 	return rest
 }
 
+// OnlySecrets returns a copy of p that has only its secret arguments.
+func (p Place) OnlySecrets() Place {
+	secrets := maps.Clone(p)
+	maps.DeleteFunc(secrets, func(field *Argument, _ value) bool { return !field.Secret })
+	return secrets
+}
+
+// Contradicts reports whether both give different text for an argument of the block itself.
+func (p Place) Contradicts(other Place) bool {
+	for field, own := range p {
+		if theirs, ok := other[field]; ok && field.parent == nil && own.text != theirs.text {
+			return true
+		}
+	}
+	return false
+}
+
 func holdsUnknown(given any) bool {
 	switch given := given.(type) {
 	case []any:
@@ -103,23 +120,24 @@ func Variable(root *Argument, argument Declared) string {
 }
 
 // Environment reads root's variables. An empty one is unset, as CI systems give one for a missing secret.
-func Environment(root *Argument) Place {
+func Environment(root *Argument) Place { return Variables(root, os.Getenv) }
+
+// Variables is Environment with another source.
+func Variables(root *Argument, lookUp func(name string) string) Place {
 	place := Place{}
-	var add func(parent *Argument)
-	add = func(parent *Argument) {
-		for _, field := range parent.fields {
-			name := Variable(root, field)
-			if field.kind == KindObject {
-				add(field)
-			} else if text := os.Getenv(name); text != "" {
-				read := field.read(text)
-				read.variable = name
-				if place[field] = read; parent != root {
-					place[parent] = present
-				}
-			}
+	for field := range root.Leaves() {
+		name := Variable(root, field)
+		if text := lookUp(name); text != "" {
+			read := field.read(text)
+			read.variable = name
+			place.put(field, read)
 		}
 	}
-	add(root)
 	return place
+}
+
+func (p Place) put(field *Argument, read value) {
+	if p[field] = read; field.parent != nil {
+		p[field.parent] = present
+	}
 }

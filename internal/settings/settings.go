@@ -12,7 +12,9 @@ import (
 type Settings struct {
 	// InDataSource leaves the block out of the places that a message names for a secret.
 	InDataSource bool
-	Problems     []Problem
+	// InCommand makes a message name flags instead of blocks.
+	InCommand bool
+	Problems  []Problem
 	// Warnings do not stop the block.
 	Warnings []Problem
 
@@ -28,6 +30,10 @@ type Problem struct {
 	Summary, Detail string
 	// At is the argument for the CLI to point at, if any.
 	At string
+	// Missing is the argument that would mend it, if one is lacking.
+	Missing *Argument
+	// Advice is the end of Detail, if that names another way out.
+	Advice string
 }
 
 // Resolve merges places, nearest first.
@@ -113,7 +119,10 @@ func (s *Settings) Fail(summary, detail string) {
 }
 
 // Advise adds a sentence to the last mistake.
-func (s *Settings) Advise(next string) { s.Problems[len(s.Problems)-1].Detail += " " + next }
+func (s *Settings) Advise(next string) {
+	last := &s.Problems[len(s.Problems)-1]
+	last.Detail, last.Advice = last.Detail+" "+next, next
+}
 
 // Warn records what is probably a mistake.
 func (s *Settings) Warn(summary, detail string) {
@@ -154,6 +163,10 @@ func (s *Settings) use(argument *Argument) value {
 	if !listed {
 		panic(fmt.Sprintf("%s reads %s, which is not among its arguments", s.root.Name, argument.Path()))
 	}
+	if found.given != nil && !found.used {
+		found.used = true
+		s.values[argument] = found
+	}
 	delete(s.unread, argument.parent)
 	delete(s.unread, argument)
 	return found
@@ -179,11 +192,17 @@ func (s *Settings) NeedOne(arguments ...Declared) {
 		paths, variables = append(paths, argument.declaration().Path()), append(variables, variable)
 	}
 	places := fmt.Sprintf("in the provider block as %s = { … }, or in the environment as %s", s.root.Name, strings.Join(variables, " or "))
-	if s.InDataSource && arguments[0].declaration().Secret {
+	switch first := arguments[0].declaration(); {
+	case s.InCommand && first.Secret:
+		places = "in the environment as " + strings.Join(variables, " or ")
+	case s.InCommand:
+		places = "with --" + Flag("", first) + ", or in the environment as " + strings.Join(variables, " or ")
+	case s.InDataSource && first.Secret:
 		places += ". A data source takes no secret itself, because its arguments go to state"
-	} else {
+	default:
 		places = "in this block, " + places
 	}
 	needed := strings.Join(paths, " or ")
 	s.Fail("Missing "+needed, fmt.Sprintf("authtoken_%s needs %s, and found nothing or an empty value. Set it %s.", s.root.Name, needed, places))
+	s.Problems[len(s.Problems)-1].Missing = arguments[0].declaration()
 }

@@ -1,6 +1,11 @@
 package settings
 
-import "github.com/authtoken/terraform-provider-authtoken/internal/store"
+import (
+	"path/filepath"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+)
 
 var (
 	storeDirectory = Text(Argument{Name: "directory", Clean: Trimmed, Description: "Folder of the store. Default: a private folder under the user's state directory."})
@@ -23,8 +28,24 @@ var Store = Root(Argument{
 	Alternatives: []Either{{{storeDirectory}, {redisURL}}},
 }, storeDirectory, redisURL, redisCA, storePrefix, encryptionKey, TokenDirectory)
 
+// NewStore is where `store copy` moves a store to.
+var NewStore = Root(Argument{Name: "to_store", Alternatives: Store.Alternatives}, storeDirectory, redisURL, redisCA, storePrefix, encryptionKey)
+
+// StoreFlagPrefix sets the store's flags apart from a vendor's.
+const StoreFlagPrefix = "store-"
+
 // StoreConfig reads the settings of Store.
 func (s *Settings) StoreConfig() store.Config {
+	if s.InCommand && s.Has(redisURL) {
+		s.NeedOne(encryptionKey) // So that it is asked for.
+	}
+	// From here on it is spelled so that a command or a configuration in another folder finds it too.
+	if found := s.values[storeDirectory.Argument]; found.text != "" && !strings.HasPrefix(found.text, "~") {
+		if absolute, err := filepath.Abs(found.text); err == nil {
+			found.text = absolute
+			s.values[storeDirectory.Argument] = found
+		}
+	}
 	return store.Config{
 		Directory: storeDirectory.Get(s), RedisURL: redisURL.Get(s), RedisCACertPEM: redisCA.Get(s),
 		Prefix: storePrefix.Get(s), EncryptionKey: encryptionKey.Get(s),

@@ -17,11 +17,15 @@ type value struct {
 	table map[string]string
 	// records is a slice of the type that the argument's Handle has.
 	records any
+	// given is the value before it was cleaned, for the kinds that cleaning leaves no plain form of.
+	given any
 
 	unknown bool
 	invalid error
 	// variable is the environment variable that it came from, if any.
 	variable string
+	// used is set once the value has had an effect.
+	used bool
 }
 
 // set is false for "", which stops the search of further places but chooses no alternative.
@@ -41,7 +45,7 @@ func (a *Argument) read(given any) value {
 			return read
 		}
 	}
-	switch a.kind {
+	switch read.given = given; a.kind {
 	case KindList:
 		read.list, read.invalid = a.readList(given)
 	case KindMap:
