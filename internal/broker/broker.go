@@ -3,6 +3,7 @@ package broker
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"maps"
 	"slices"
@@ -32,6 +33,10 @@ type Account struct {
 	Revoke bool
 	// Timeout is that of one call, and sets how long to wait for the store.
 	Timeout time.Duration
+	// Arguments are stored with the token. See store.Entry.
+	Arguments json.RawMessage
+	// HowToSignIn gives the command that starts the chain of a block with `login`.
+	HowToSignIn string
 }
 
 // Terms are one block's conditions.
@@ -81,13 +86,20 @@ func (b *Broker) share(account Account) *share {
 	if existing, ok := b.shares[account.Key]; ok {
 		return existing
 	}
-	identity := account.Adapter.Identity()
+	b.shares[account.Key] = b.newShare(account, account.Adapter.Identity())
+	return b.shares[account.Key]
+}
+
+// newShare runs under b.mu.
+func (b *Broker) newShare(account Account, identity token.Identity) *share {
 	credential := identity.Credential()
 	if b.guards[credential] == nil {
 		b.guards[credential] = &credentialGuard{trying: semaphore.NewWeighted(1)}
 	}
-	b.shares[account.Key] = newShare(b, account, identity, b.guards[credential])
-	return b.shares[account.Key]
+	return &share{
+		account: account, identity: identity, fetch: account.Adapter.Fetch, guard: b.guards[credential], spent: &b.spent, running: b.running,
+		created: time.Now().Round(0), exchanging: semaphore.NewWeighted(1), direct: map[string]int{},
+	}
 }
 
 // Shutdown starts no more exchanges, lets those under way finish and revokes all that is still

@@ -27,10 +27,15 @@ func (r *renewal) learnRecipient(ctx context.Context) (err error) {
 // findChain returns the slot of the block's chain, or where a new one is to start.
 func (r *renewal) findChain(ctx context.Context) (*store.Slot, error) {
 	kept := r.account.Store
-	if formatOne, err := kept.Read(ctx, r.identity.Entry()); err != nil || formatOne.Entry.Token.Arrived() {
-		return formatOne, err
+	// This is where a login's pointer is, and where format 1 kept a grant's chain.
+	slot, err := kept.Read(ctx, r.identity.Entry())
+	switch {
+	case err != nil || slot.Entry.HasOrHadToken():
+		return slot, err
+	case r.identity.Grant == "":
+		return slot.Follow(ctx)
 	}
-	slot, err := kept.Read(ctx, token.GrantEntry(r.identity.Grant))
+	slot, err = kept.Read(ctx, token.GrantEntry(r.identity.Grant))
 	switch {
 	case err != nil:
 		return nil, err
@@ -44,7 +49,7 @@ func (r *renewal) findChain(ctx context.Context) (*store.Slot, error) {
 	}
 	for _, account := range r.recipient.OtherAccounts {
 		respelt := token.Identity{Account: account, Grant: r.identity.Grant}
-		if formatOne, err := kept.Read(ctx, respelt.Entry()); err != nil || formatOne.Entry.Token.Arrived() {
+		if formatOne, err := kept.Read(ctx, respelt.Entry()); err != nil || formatOne.Entry.HasOrHadToken() {
 			return formatOne, err
 		}
 	}
@@ -53,11 +58,10 @@ func (r *renewal) findChain(ctx context.Context) (*store.Slot, error) {
 
 // follow keeps a pointer for good, now that a configuration depends on it.
 func (r *renewal) follow(ctx context.Context, pointer *store.Slot) (*store.Slot, error) {
-	target := pointer.Entry.PointsTo
 	if !pointer.Entry.KeepUntil.IsZero() {
-		_ = pointer.Write(ctx, store.Entry{PointsTo: target}) // The next run tries again.
+		_ = pointer.Write(ctx, store.Entry{PointsTo: pointer.Entry.PointsTo}) // The next run tries again.
 	}
-	return r.account.Store.Read(ctx, target)
+	return pointer.Follow(ctx)
 }
 
 // linkGrants points to the chain from everywhere else that a run might look for it.
@@ -76,8 +80,11 @@ func (r *renewal) linkGrants(ctx context.Context, newest token.Token) error {
 			return isFree
 		})
 	}
-	// A release that reads only format 1 looks at the second, and stops at what it finds there.
-	err := cmp.Or(link(token.GrantEntry(r.identity.Grant), time.Time{}), link(r.identity.Entry(), time.Time{}))
+	var err error
+	if r.identity.Grant != "" {
+		// A release that reads only format 1 looks at the second, and stops at what it finds there.
+		err = cmp.Or(link(token.GrantEntry(r.identity.Grant), time.Time{}), link(r.identity.Entry(), time.Time{}))
+	}
 	if err == nil && newest.Refresh != "" {
 		// Someone may put the refresh_token result into a block.
 		err = link(token.GrantEntry(newest.Refresh), time.Now().Add(refreshKeep))
@@ -87,7 +94,8 @@ func (r *renewal) linkGrants(ctx context.Context, newest token.Token) error {
 
 // checkOwner fails if the grant was spent at another endpoint or by another client than the block's.
 func (r *renewal) checkOwner(ctx context.Context, owner *store.Chain) error {
-	if owner == nil || owner.Account == r.identity.Account {
+	// A login's pointer is found by its server and client, so they cannot differ.
+	if owner == nil || owner.Account == r.identity.Account || r.identity.Grant == "" {
 		return nil
 	}
 	if err := r.learnRecipient(ctx); err != nil {
@@ -106,12 +114,33 @@ func (r *renewal) checkOwner(ctx context.Context, owner *store.Chain) error {
 	return &token.Error{
 		Cause: "The block has changed since its single-use grant was spent: " + strings.Join(changes, ", and "),
 		Next: "The grant was not sent, because a strict server ends the whole chain when a spent grant comes again. " +
-			"Change the block back, or give it a new grant. " + r.starter().HowToReauthorize(),
+			"Change the block back, or give it a new grant. " + r.howToReauthorize(),
 	}
+}
+
+func (r *renewal) movedAway(entry store.Entry) error {
+	failure := &token.Error{
+		Cause: "The chain has moved from " + r.account.Store.String() + " to " + entry.MovedTo,
+		Next:  "Nothing was sent. Give the provider the new store and its key.",
+	}
+	if entry.Token.Arrived() {
+		return failure.Advise("First let `store copy` finish, or run it again if it was cut off.")
+	}
+	return failure
+}
+
+func (s *share) howToReauthorize() string {
+	if s.identity.HasLogin() {
+		return s.account.HowToSignIn
+	}
+	return s.starter().HowToReauthorize()
 }
 
 // advanceChain spends the configured grant, or the refresh token that has taken its place.
 func (r *renewal) advanceChain(ctx context.Context) (token.Token, error) {
+	if err := r.checkSignedIn(); err != nil {
+		return token.Token{}, err
+	}
 	if err := r.learnRecipient(ctx); err != nil {
 		return token.Token{}, err
 	}
@@ -137,11 +166,18 @@ func (r *renewal) advanceChain(ctx context.Context) (token.Token, error) {
 	if err == nil && t.Expired() {
 		return t, r.adviseOnGrant(&token.Error{Kind: token.DeadGrant, Cause: "The server has reached its limit for this sign-in, and gives no more time"}, "")
 	}
+	if r.identity.HasLogin() {
+		r.noteRefusal(ctx, presented, err)
+		return t, r.adviseOnGrant(err, "")
+	}
 	return t, r.adviseOnGrant(err, "A likely cause is a run with an empty or different store, which sends the first grant again and so ends the chain. This run's store is "+r.account.Store.String()+".")
 }
 
 func (r *renewal) startChain(ctx context.Context) (token.Token, error) {
 	t, err := r.logIn(ctx)
+	if r.identity.HasLogin() {
+		return t, err
+	}
 	if err == nil {
 		r.warn(Warning{"The single-use grant now lives in the store", "The grant has been spent, and the tokens that follow from it are kept in " + r.account.Store.String() +
 			". A machine without that store must not run this configuration: it would send the grant again, and a strict server then ends the chain for everyone."})
@@ -153,9 +189,9 @@ func (r *renewal) adviseOnGrant(err error, ifRefused string) error {
 	failure, ok := errors.AsType[*token.Error](err)
 	switch {
 	case ok && failure.Kind == token.DeadGrant:
-		return failure.Advise(ifRefused).Advise(r.starter().HowToReauthorize())
+		return failure.Advise(ifRefused).Advise(r.howToReauthorize())
 	case ok && failure.MaybeSpent:
-		return failure.Advise("The single-use grant was sent and may be spent, so this run does not send it again. If the next run is refused: " + r.starter().HowToReauthorize())
+		return failure.Advise("The single-use grant was sent and may be spent, so this run does not send it again. The next run tries it once more. If that is refused, a new one is needed. " + r.howToReauthorize())
 	default:
 		return err
 	}

@@ -70,7 +70,7 @@ func (r *renewal) logInAndImprove(ctx context.Context) (token.Token, error) {
 // logIn presents the configured credential, or the configured single-use grant.
 func (r *renewal) logIn(ctx context.Context) (token.Token, error) {
 	tflog.Debug(ctx, "Fetching a token")
-	return r.present(ctx, presentation{grant: r.identity.Grant, isLogin: true, send: r.account.Adapter.Fetch})
+	return r.present(ctx, presentation{grant: r.identity.Grant, isLogin: true, send: r.fetch})
 }
 
 func (s *share) canRefresh(t token.Token) bool {

@@ -16,10 +16,12 @@ import (
 type share struct {
 	account  Account
 	identity token.Identity
-	guard    *credentialGuard
-	spent    *spentGrants
-	running  context.Context
-	created  time.Time
+	// fetch presents the credential, or the identity's grant.
+	fetch   func(context.Context) (token.Token, error)
+	guard   *credentialGuard
+	spent   *spentGrants
+	running context.Context
+	created time.Time
 
 	current atomic.Pointer[token.Token]
 	// postponedUntil is in Unix nanoseconds, and applies to the current token.
@@ -40,13 +42,6 @@ type share struct {
 	warnings []Warning
 	// cookiesChanged is set while the current token has newer cookies than the store.
 	cookiesChanged bool
-}
-
-func newShare(b *Broker, account Account, identity token.Identity, guard *credentialGuard) *share {
-	return &share{
-		account: account, identity: identity, guard: guard, spent: &b.spent, running: b.running,
-		created: time.Now().Round(0), exchanging: semaphore.NewWeighted(1), direct: map[string]int{},
-	}
 }
 
 // obtain returns the current token if it is good enough, and otherwise the best that one renewal gives.

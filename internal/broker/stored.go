@@ -1,6 +1,7 @@
 package broker
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -45,14 +46,11 @@ func (r *renewal) reuseOrRenew(ctx, waiting context.Context) (t token.Token, err
 	if serves, err := r.entryServes(waiting); serves || err != nil {
 		return r.slot.Entry.Token, err
 	}
-	unlock, err := r.slot.Lock(waiting)
+	unlock, err := r.slot.Claim(waiting)
 	if err != nil {
 		return t, err
 	}
 	defer unlock()
-	if err := r.slot.AwaitSpender(waiting); err != nil {
-		return t, err
-	}
 	if serves, err := r.entryServes(waiting); serves || err != nil {
 		return r.slot.Entry.Token, err
 	}
@@ -66,7 +64,7 @@ func (r *renewal) reuseOrRenew(ctx, waiting context.Context) (t token.Token, err
 		r.withdrawIntent(ctx, true) // Its process is gone.
 	}
 	// Only the stored refresh token is known to be the newest.
-	if r.previous = nil; r.slot.Entry.Token.Arrived() && r.slot.Entry.Spending == nil {
+	if r.previous = nil; r.slot.Entry.Token.Arrived() && r.slot.Entry.Spending == nil && r.slot.Entry.MovedTo == "" {
 		r.previous = new(r.slot.Entry.Token)
 	}
 	return r.refreshOrLogIn(ctx)
@@ -78,7 +76,10 @@ func (r *renewal) entryServes(ctx context.Context) (bool, error) {
 	if entry.PointsTo != "" {
 		return false, store.ErrChanged
 	}
-	if !entry.Token.Arrived() {
+	if entry.MovedTo != "" && r.identity.SingleUse() {
+		return false, r.movedAway(entry)
+	}
+	if !entry.Token.Arrived() || entry.MovedTo != "" {
 		return false, nil
 	}
 	if !r.identity.SingleUse() {
@@ -105,13 +106,20 @@ func (r *renewal) upgrade(ctx context.Context) {
 }
 
 func (r *renewal) entryFor(t token.Token) store.Entry {
-	entry := store.Entry{Shape: r.identity.Shape, Token: t, Listing: r.identity.Listing}
+	entry := store.Entry{Shape: r.identity.Shape, Token: t, Listing: r.listing(), Arguments: r.account.Arguments}
 	if r.identity.SingleUse() {
 		entry.Chain = &store.Chain{Account: r.identity.Account, Recipient: r.recipient}
 	} else {
 		entry.KeepUntil = lastUse(t)
 	}
 	return entry
+}
+
+// listing keeps a login's label on a chain that a block also reaches by its grant.
+func (r *renewal) listing() token.Listing {
+	listing := r.identity.Listing
+	listing.Label = cmp.Or(listing.Label, r.slot.Entry.Listing.Label)
+	return listing
 }
 
 // lastUse is when neither a token nor its refresh token can serve any more.
@@ -130,7 +138,7 @@ func lastUse(t token.Token) time.Time {
 // same entry, only one can, whatever became of the lock.
 func (r *renewal) announceSpend(ctx context.Context) error {
 	entry := r.slot.Entry
-	entry.Listing, entry.Spending = r.identity.Listing, &store.Intent{Since: time.Now(), Lasts: r.spendWindow()}
+	entry.Listing, entry.Spending = r.listing(), &store.Intent{Since: time.Now(), Lasts: r.spendWindow()}
 	err := r.slot.Write(ctx, entry)
 	if err != nil && !errors.Is(err, store.ErrChanged) {
 		return token.AsError(err).Advise("Nothing was sent to the vendor.")

@@ -1,0 +1,160 @@
+package broker
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// A login is a pointer to a chain like any other. So signing in again replaces a chain in one write.
+
+// checkSignedIn keeps a block with `login` from sending anything when only a person can help.
+func (r *renewal) checkSignedIn() error {
+	entry, login := r.slot.Entry, r.identity.Login
+	switch {
+	case !r.identity.HasLogin() || r.identity.Grant != "":
+		return nil
+	case !entry.Token.Arrived():
+		return &token.Error{
+			Kind:  token.DeadGrant,
+			Cause: fmt.Sprintf("There is no login %q for the client %q at %s in %s", login.Label, login.Client, login.Server, r.account.Store),
+			Next:  "Nothing was sent. If someone has signed in already, give the provider their store. " + r.account.HowToSignIn,
+		}
+	case entry.RefusedFor == r.argumentsDigest() && !r.account.RetryRejected:
+		return &token.Error{
+			Kind:  token.DeadGrant,
+			Cause: fmt.Sprintf("The login %q in %s has ended: the server has refused its refresh token", login.Label, r.account.Store),
+			Next:  "Nothing was sent. If the server was at fault, set retry_rejected = true for one run. " + r.account.HowToSignIn,
+		}
+	default:
+		return nil
+	}
+}
+
+func (s *share) argumentsDigest() string {
+	return token.Digest(s.identity.Credential(), s.identity.Shape)
+}
+
+// noteRefusal keeps the refresh token, since the block's arguments may have been at fault.
+func (r *renewal) noteRefusal(ctx context.Context, presented token.Token, err error) {
+	if err == nil || token.AsError(err).Kind != token.DeadGrant || !token.AsError(err).IsRefusal() {
+		return
+	}
+	// Failing that, the next run is refused in the same way.
+	_ = r.slot.Insist(ctx, briefly, func(entry *store.Entry) bool {
+		entry.RefusedFor = r.argumentsDigest()
+		return entry.Token.Refresh == presented.Refresh
+	}, func() {})
+}
+
+// SignedIn is the outcome of a sign-in.
+type SignedIn struct {
+	Token token.Token
+	// Replaced is set if the login had another chain, and Unchanged if it had this one.
+	Replaced, Unchanged bool
+	Warnings            []Warning
+}
+
+// CheckSignIn finds what would stop a sign-in, before a person is sent anywhere.
+func (b *Broker) CheckSignIn(ctx context.Context, account Account) error {
+	s := b.share(account)
+	ctx, cancel := context.WithTimeout(ctx, account.Timeout+store.LockLease)
+	defer cancel()
+	slot, err := account.Store.Read(ctx, s.identity.Entry())
+	if err != nil {
+		return err
+	}
+	if own := s.readCount(ctx, RejectionsEntry(s.identity), false); own != nil {
+		if err := s.barred(ctx, own.Entry.Rejections); err != nil {
+			return err
+		}
+	}
+	return slot.ProveUsable(ctx)
+}
+
+// SignIn spends a grant, unless the store has its chain already, and makes that chain the account's login.
+func (b *Broker) SignIn(ctx context.Context, account Account, grant token.FirstGrant) (SignedIn, error) {
+	identity := account.Adapter.Identity()
+	identity.Grant = grant.Value
+	b.mu.Lock()
+	r := &renewal{share: b.newShare(account, identity)}
+	b.mu.Unlock()
+	r.fetch = grant.Spend
+
+	if err := r.learnRecipient(ctx); err != nil {
+		return SignedIn{}, err
+	}
+	known, err := r.findChain(ctx)
+	if err != nil {
+		return SignedIn{}, err
+	}
+	label := known.Entry.Listing.Label
+	if label != "" && label != identity.Login.Label {
+		return SignedIn{}, &token.Error{
+			Cause: fmt.Sprintf("That refresh token belongs to the login %q", label),
+			Next:  "Nothing was changed. Use that label, or sign in anew for this one.",
+		}
+	}
+	var outcome SignedIn
+	if outcome.Token, err = r.run(ctx); err != nil {
+		return outcome, err
+	}
+	if outcome.Warnings = r.takeWarnings(); !r.slot.Entry.Token.Arrived() {
+		return outcome, &token.Error{Cause: "The new chain could not be written to " + account.Store.String(), Next: "Mend the store, and run this command again."}
+	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), account.Timeout)
+	defer cancel()
+	err = r.pointLogin(ctx, known.Entry.Token.Arrived() && label == "", &outcome)
+	return outcome, err
+}
+
+// pointLogin serves both the blocks that name the issuer and those that name the token endpoint.
+func (r *renewal) pointLogin(ctx context.Context, borrowed bool, outcome *SignedIn) error {
+	byEndpoint := r.identity.Login
+	byEndpoint.Server = r.recipient.Endpoint
+	outcome.Unchanged = true
+	for _, login := range []token.Login{byEndpoint, r.identity.Login} {
+		pointer, err := r.account.Store.Read(ctx, login.Entry())
+		if err != nil {
+			return err
+		}
+		old, err := pointer.Follow(ctx)
+		if err != nil {
+			return err
+		}
+		if old.Identity() == r.slot.Identity() {
+			continue
+		}
+		wasBorrowed := pointer.Entry.Borrowed
+		err = pointer.Update(ctx, func(entry *store.Entry) bool {
+			*entry = store.Entry{PointsTo: r.slot.Identity(), Borrowed: borrowed}
+			return true
+		})
+		if err != nil {
+			return err
+		}
+		if outcome.Unchanged = false; old.Entry.Token.Arrived() {
+			outcome.Replaced = true
+			r.retire(ctx, old, wasBorrowed)
+		}
+	}
+	return r.slot.Update(ctx, func(entry *store.Entry) bool {
+		isLabelled := entry.Listing == r.identity.Listing
+		entry.Listing = r.identity.Listing
+		return !isLabelled
+	})
+}
+
+// retire does not revoke the old chain, because some servers would end the new one with it. If it
+// fails, `store list` shows both.
+func (r *renewal) retire(ctx context.Context, old *store.Slot, borrowed bool) {
+	_ = old.Update(ctx, func(entry *store.Entry) bool {
+		if entry.Listing.Label = ""; !borrowed {
+			// The serial outranks an exchange that is under way.
+			*entry = store.Entry{Serial: entry.Serial + 1, PointsTo: r.slot.Identity()}
+		}
+		return true
+	})
+}
