@@ -26,6 +26,8 @@ type Vendor struct {
 	Results []Result
 	// HasSessions gives the data source the result headers_file.
 	HasSessions bool
+	// RevokingNeeds are the secrets that a revocation must have, where the block has them.
+	RevokingNeeds []*settings.Argument
 	// AddPlaces may add to the places that arguments come from, nearest first, or leave arguments out of them.
 	AddPlaces func([]settings.Place) []settings.Place
 	// Check finds the mistakes that span arguments. It runs at validate, on a block alone, too.
@@ -41,6 +43,9 @@ func (v *Vendor) Root() *settings.Argument {
 		Description: "Arguments for every `authtoken_" + v.Name + "` block that does not set them itself.",
 	}, slices.Concat(v.Arguments, settings.OfEveryBlock)...)
 }
+
+// HasLogin reports whether a person can sign in with the login command.
+func (v *Vendor) HasLogin() bool { return slices.Contains(v.Root().Fields(), Login.Argument) }
 
 // Resolve merges places, nearest first, and checks the result.
 func (v *Vendor) Resolve(places ...settings.Place) *settings.Settings {
@@ -88,6 +93,17 @@ func (c Connection) relayUpstream(s *settings.Settings) relay.Upstream {
 // RelayConfig reads the block's relay argument. The caller adds the tokens.
 func (c Connection) RelayConfig(s *settings.Settings, client *transport.Client) relay.Config {
 	return relay.Config{Upstream: c.relayUpstream(s), Adapter: c.Adapter, Client: client, KeepAuthorization: settings.KeepAuthorization.Get(s)}
+}
+
+// Exposure warns if credentials would cross a network unencrypted, to the endpoints or to others.
+func (c Connection) Exposure(s *settings.Settings, others ...*url.URL) []settings.Problem {
+	endpoints := slices.Concat(c.Endpoints, others)
+	exposed := slices.IndexFunc(endpoints, func(u *url.URL) bool { return u != nil && transport.Exposed(u) })
+	if settings.AllowPlainHTTP.Get(s) || exposed < 0 {
+		return nil
+	}
+	return []settings.Problem{{Summary: "Credentials travel unencrypted", Detail: "http://" + endpoints[exposed].Host +
+		" has no TLS, so anyone on the network can read what is sent. Use https://, or set http.allow_plain_http = true to accept this."}}
 }
 
 // Identify returns the adapter's identity, for which it may have to ask the CI system.

@@ -86,8 +86,12 @@ func (r *Run) Try(v *vendors.Vendor, arguments string) (Block, error) {
 		return Block{}, err
 	}
 	block := Block{Warned: fmt.Sprint(s.Warnings), Adapter: connection.Adapter}
-	account := broker.Account{Key: arguments, Adapter: block.Adapter, Revoke: connection.Revoke, Timeout: client.Options().Timeout, Store: r.Store}
-	if block.Lease, err = r.broker.Open(r.ctx, account, broker.Terms{Relayed: true}); err != nil {
+	account := broker.Account{Key: arguments, Adapter: block.Adapter, Revoke: connection.Revoke, Timeout: client.Options().Timeout, Store: r.Store, Arguments: s.PublicJSON()}
+	terms := broker.Terms{Relayed: true}
+	if s.Has(settings.MinTTL) {
+		terms.MinTTL = new(settings.MinTTL.Get(s))
+	}
+	if block.Lease, err = r.broker.Open(r.ctx, account, terms); err != nil {
 		return block, err
 	}
 	config.Tokens = block.Lease

@@ -3,6 +3,7 @@ package babelbird
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"net/http"
 	"net/url"
 
@@ -22,13 +23,14 @@ var replies = vendors.OAuthReader{
 	CheckGrant:  "The code is spent or over 5 minutes old, or redirect_uri is not the one it was issued for.",
 }
 
-// Adapter speaks to the BabelBird enterprise drive. It has a code or an initial refresh token.
+// Adapter speaks to the BabelBird enterprise drive. It has a login, a code or an initial refresh token.
 type Adapter struct {
 	vendors.InAuthorization
 	Client              *transport.Client
 	BaseURL             string
 	ClientID            string
 	ClientSecret        string
+	Login               string
 	Code                string
 	RedirectURI         string
 	InitialRefreshToken string
@@ -36,10 +38,13 @@ type Adapter struct {
 
 // Identity implements token.Adapter.
 func (b Adapter) Identity() token.Identity {
-	return token.Identity{
+	identity := token.Identity{
 		Account: token.Digest("babelbird", b.BaseURL, b.ClientID), Secret: b.ClientSecret, Grant: cmp.Or(b.Code, b.InitialRefreshToken),
 		Listing: vendors.Listing("babelbird", b.BaseURL, b.ClientID),
+		Login:   token.Login{Server: b.BaseURL + tokenPath, Client: b.ClientID, Label: b.Login},
 	}
+	identity.Listing.Label = b.Login
+	return identity
 }
 
 // Recipient implements token.ChainStarter.
@@ -49,8 +54,28 @@ func (b Adapter) Recipient(context.Context) (token.Recipient, error) {
 
 // HowToReauthorize implements token.ChainStarter.
 func (b Adapter) HowToReauthorize() string {
-	query := url.Values{"response_type": {"code"}, "client_id": {b.ClientID}, "redirect_uri": {cmp.Or(b.RedirectURI, "YOUR_REDIRECT_URI")}}
-	return "To get a new code, open " + b.BaseURL + "/api/authorize.do?" + query.Encode() + " in a browser, set code to the value that comes back, and run within 5 minutes."
+	return "To get a new code, open " + b.authorizationPage(cmp.Or(b.RedirectURI, "YOUR_REDIRECT_URI")) + " in a browser, set code to the address that it ends on, and run within 5 minutes." + vendors.PreferLogin
+}
+
+func (b Adapter) authorizationPage(redirectURI string) string {
+	return b.BaseURL + "/api/authorize.do?" + url.Values{"response_type": {"code"}, "client_id": {b.ClientID}, "redirect_uri": {redirectURI}}.Encode()
+}
+
+// Redirect implements token.BrowserSignIn. BabelBird takes only the registered one, as it is.
+func (b Adapter) Redirect() (uri string, anyPort bool) { return b.RedirectURI, false }
+
+// Authorize implements token.BrowserSignIn. BabelBird has no `state` and no PKCE, but it repeats `data`.
+func (b Adapter) Authorize(_ context.Context, redirectURI string) (token.Authorization, error) {
+	if redirectURI == "" {
+		return token.Authorization{}, &token.Error{Cause: "BabelBird needs the redirect URI that the client is registered with", Next: "Give it with --redirect-uri."}
+	}
+	data := rand.Text()
+	return token.Authorization{Page: b.authorizationPage(redirectURI) + "&data=" + data, Land: func(landing url.Values) (grant token.FirstGrant, err error) {
+		if err = vendors.CheckEcho(landing, "data", data); err == nil {
+			b.Code, err = vendors.LandedCode(b.Client, landing)
+		}
+		return token.FirstGrant{Value: b.Code, Spend: b.Fetch}, err
+	}}, nil
 }
 
 // Fetch implements token.Adapter.

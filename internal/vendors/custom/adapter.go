@@ -182,8 +182,11 @@ func (c Adapter) unlessBusy(reply transport.Reply, err error) error {
 // Revoke implements token.Revoker. Its reply need not look like a token reply, so only the
 // success paths that it has are checked.
 func (c Adapter) Revoke(ctx context.Context, t token.Token) error {
+	if c.RevokeRequest == nil {
+		return &token.Error{Kind: token.Unsupported, Cause: "The block has no `revoke` call", Next: "Add one, if the API can end a session."}
+	}
 	// With an empty token, a call such as DELETE /tokens/TOKEN would mean something else.
-	if c.RevokeRequest == nil || (t.Access == "" && slices.Contains(c.RevokeRequest.references(), reference{root: "access_token"})) {
+	if t.Access == "" && slices.Contains(c.RevokeRequest.references(), reference{root: "access_token"}) {
 		return nil
 	}
 	call := c.call(ctx, "revoke", *c.RevokeRequest, t, transport.Freely)

@@ -39,6 +39,8 @@ type Adapter struct {
 	TokenURL      string
 	Issuer        string
 	RevocationURL string
+	// AuthorizationURL and DeviceURL are for Login, which is the label of a person's sign-in.
+	AuthorizationURL, DeviceURL, Login string
 
 	ClientID        string
 	ClientAuth      ClientAuth
@@ -96,6 +98,10 @@ func (o *Adapter) Identity() token.Identity {
 	// What a block does not use adds nothing, so that entries from before it existed are still found.
 	if identity.Secret = o.Workload.Bind(identity.Secret); len(o.Audiences)+len(o.Resources) > 0 || o.DPoP || o.TTL > 0 {
 		identity.Shape = token.Digest(identity.Shape, token.Digest(o.Audiences...), token.Digest(o.Resources...), fmt.Sprint(o.DPoP, o.TTL))
+	}
+	if o.Login != "" {
+		identity.Login = token.Login{Server: cmp.Or(o.Issuer, canonicalEndpoint(o.TokenURL)), Client: o.ClientID, Label: o.Login}
+		identity.Listing.Label = o.Login
 	}
 	switch o.Grant {
 	case GrantAuthorizationCode:

@@ -14,10 +14,12 @@ import (
 
 // The server.
 var (
-	tokenURL      = settings.URL(settings.Argument{Name: "token_url", Description: "The token endpoint, with a trailing slash only if the server has one. Give this or `issuer`."})
-	issuer        = settings.URL(settings.Argument{Name: "issuer", Description: "The issuer, whose metadata names the endpoints (OpenID Connect Discovery or RFC 8414)."})
-	revocationURL = settings.URL(settings.Argument{Name: "revocation_url", Description: "The revocation endpoint (RFC 7009). Default: the issuer's."})
-	revokeOnClose = vendors.RevokeOnClose("`true` when `revocation_url` is set")
+	tokenURL         = settings.URL(settings.Argument{Name: "token_url", Description: "The token endpoint, with a trailing slash only if the server has one. Give this or `issuer`."})
+	issuer           = settings.URL(settings.Argument{Name: "issuer", Description: "The issuer, whose metadata names the endpoints (OpenID Connect Discovery or RFC 8414)."})
+	revocationURL    = settings.URL(settings.Argument{Name: "revocation_url", Description: "The revocation endpoint (RFC 7009). Default: the issuer's."})
+	authorizationURL = settings.URL(settings.Argument{Name: "authorization_url", Description: "The page where a person signs in, for `login`. Parameters in its query are kept. Default: the issuer's."})
+	deviceURL        = settings.URL(settings.Argument{Name: "device_authorization_url", Description: "The endpoint that starts `login --device` (RFC 8628). Default: the issuer's."})
+	revokeOnClose    = vendors.RevokeOnClose("`true` when `revocation_url` is set")
 )
 
 // The client.
@@ -100,7 +102,7 @@ func checkExtensionGrant(name string) error {
 		return errors.New("that is a standard grant; give it as grant_type")
 	}
 	if strings.HasSuffix(name, ":device_code") {
-		return errors.New("the device grant needs a person, and works once")
+		return errors.New("the device grant needs a person; set `login`, and sign in with `terraform-provider-authtoken login oauth2 --device`")
 	}
 	return nil
 }

@@ -12,9 +12,9 @@ import (
 // HowToReauthorize implements token.ChainStarter.
 func (o *Adapter) HowToReauthorize() string {
 	if o.Grant == GrantAuthorizationCode {
-		return "To get a new code, sign in at the server's authorization endpoint, with offline access where it offers that, then set code and code_verifier and run at once."
+		return "To get a new code, sign in at the server's authorization endpoint, with offline access where it offers that, then set code and code_verifier and run at once." + vendors.PreferLogin
 	}
-	return "Authorize the client again at the server, and put the new refresh token in initial_refresh_token."
+	return "Authorize the client again at the server, and put the new refresh token in initial_refresh_token." + vendors.PreferLogin
 }
 
 // Recipient implements token.ChainStarter.
@@ -27,12 +27,17 @@ func (o *Adapter) Recipient(ctx context.Context) (token.Recipient, error) {
 	if err != nil {
 		return token.Recipient{}, &token.Error{Cause: "The token endpoint is unusable", Detail: err.Error(), Next: "Set token_url."}
 	}
-	endpoint.Path, endpoint.RawPath = strings.TrimRight(endpoint.Path, "/"), strings.TrimRight(endpoint.RawPath, "/")
-	recipient := token.Recipient{Endpoint: endpoint.String(), Client: o.ClientID}
+	recipient := token.Recipient{Endpoint: canonicalEndpoint(endpoint.String()), Client: o.ClientID}
 	recipient.OtherAccounts = []string{o.account(recipient.Endpoint, ""), o.account(recipient.Endpoint+"/", "")}
 	// An issuer's token endpoint is nearly always below it.
 	for issuer := vendors.TrimEndpoint(endpoint); strings.Count(issuer, "/") >= 2; issuer = issuer[:strings.LastIndex(issuer, "/")] {
 		recipient.OtherAccounts = append(recipient.OtherAccounts, o.account("", issuer))
 	}
 	return recipient, nil
+}
+
+// canonicalEndpoint drops the slash that ends a URL's path.
+func canonicalEndpoint(endpoint string) string {
+	address, query, _ := strings.Cut(endpoint, "?")
+	return strings.TrimSuffix(strings.TrimRight(address, "/")+"?"+query, "?")
 }

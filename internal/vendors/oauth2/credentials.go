@@ -45,7 +45,9 @@ func (r credentialReader) readGrant() {
 	case GrantPassword:
 		a.Username, a.Password = username.Need(s), password.Need(s)
 	case GrantRefreshToken:
-		a.InitialRefreshToken = vendors.InitialRefreshToken.Need(s)
+		if a.Login == "" {
+			a.InitialRefreshToken = vendors.InitialRefreshToken.Need(s)
+		}
 	case GrantAuthorizationCode:
 		a.Code, a.CodeVerifier, a.RedirectURI = vendors.AuthorizationCode.Need(s), codeVerifier.Get(s), vendors.RedirectURI.Get(s)
 	case GrantJWTBearer:
@@ -95,7 +97,7 @@ func (r credentialReader) defaultAuth() ClientAuth {
 		return AuthNone
 	}
 	r.NeedOne(clientSecret)
-	r.Advise(`For a public client, which has no secret, set client_auth = "none". For a TLS certificate, set client_auth = "tls".`)
+	r.Advise("For a public client, which has no secret, set " + r.Spell(clientAuth, "none") + ". For a TLS certificate, set " + r.Spell(clientAuth, "tls") + ".")
 	return AuthNone
 }
 

@@ -21,6 +21,11 @@ type endpoints struct {
 	// issuer is as the server spells it, and empty without discovery.
 	issuer            string
 	token, revocation string
+	// The rest is for signing in.
+	authorization, device string
+	scopes                []string
+	// statesIssuer is set for a server that names itself in each redirect (RFC 9207).
+	statesIssuer bool
 }
 
 // issuerURL returns an issuer's address, also from a pasted discovery URL.
@@ -30,7 +35,7 @@ func issuerURL(u *url.URL) string {
 
 func (o *Adapter) endpoints(ctx context.Context) (endpoints, error) {
 	if o.TokenURL != "" {
-		return endpoints{token: o.TokenURL, revocation: o.RevocationURL}, nil
+		return endpoints{token: o.TokenURL, revocation: o.RevocationURL, authorization: o.AuthorizationURL, device: o.DeviceURL}, nil
 	}
 	if found := o.discovery.Load(); found != nil {
 		return *found, nil
@@ -103,14 +108,25 @@ func (o *Adapter) readEndpoints(metadata transport.Reply, issuer *url.URL) (err 
 			address = metadata.Text("mtls_endpoint_aliases."+name, name) // RFC 8705 section 5.
 		}
 		address = o.dialled(address, issuer)
-		if u, parseErr := url.Parse(address); address != "" && (parseErr != nil || u.Host == "" || transport.Downgrades(issuer, u)) {
+		if u, parseErr := url.Parse(address); address != "" && (parseErr != nil || !isWebAddress(u) || transport.Downgrades(issuer, u)) {
 			err = o.Client.Scrubbed(&token.Error{Cause: "The metadata names an endpoint that is not a secure URL", Detail: address})
 		}
 		return address
 	}
 	found := endpoints{issuer: metadata.Text("issuer"), token: endpoint("token_endpoint"), revocation: cmp.Or(o.RevocationURL, endpoint("revocation_endpoint"))}
+	if o.Login != "" {
+		found.authorization, found.device = cmp.Or(o.AuthorizationURL, endpoint("authorization_endpoint")), cmp.Or(o.DeviceURL, endpoint("device_authorization_endpoint"))
+		found.statesIssuer = metadata.Get("authorization_response_iss_parameter_supported").Bool()
+		for _, scope := range metadata.Get("scopes_supported").Array() {
+			found.scopes = append(found.scopes, scope.String())
+		}
+	}
 	if err == nil {
 		o.discovery.Store(&found)
 	}
 	return err
+}
+
+func isWebAddress(u *url.URL) bool {
+	return u.Host != "" && (u.Scheme == "https" || u.Scheme == "http")
 }

@@ -20,6 +20,8 @@ type tokenCall struct {
 	impliedScope string
 	// proofKey is the key that the grant is bound to, if any.
 	proofKey string
+	// endsSignIn is set for the grant that the login command has just obtained.
+	endsSignIn bool
 }
 
 // maxNonces allows for a server whose nonce changes just as it is first used.
@@ -72,6 +74,9 @@ func (o *Adapter) build(ctx context.Context, server endpoints, call tokenCall) (
 		return transport.Request{}, err
 	}
 	maps.Copy(form, o.targets())
+	if call.endsSignIn && len(form["resource"]) > 1 {
+		form.Del("resource") // The sign-in has named them all, and some servers give a token for only one at a time.
+	}
 	for name, value := range o.ExtraParams {
 		form.Set(name, value)
 	}

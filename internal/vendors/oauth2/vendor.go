@@ -20,14 +20,18 @@ var Vendor = &vendors.Vendor{
 	Name: "oauth2",
 	API:  "any OAuth 2.0 authorization server",
 	Arguments: []settings.Declared{
-		tokenURL, issuer, revocationURL, revokeOnClose, vendors.RefusedWhen,
+		tokenURL, issuer, authorizationURL, deviceURL, revocationURL, revokeOnClose, vendors.RefusedWhen,
 		clientID, clientSecret, clientAuth, clientAssertion, vendors.WorkloadIdentity,
 		scopes, audience, audiences, resource, resources, dpop, ttl, requestFormat, extraParams, extraHeaders,
-		grantType, extensionGrant, username, password, vendors.InitialRefreshToken, vendors.AuthorizationCode, codeVerifier, vendors.RedirectURI,
+		vendors.Login, grantType, extensionGrant, username, password, vendors.InitialRefreshToken, vendors.AuthorizationCode, codeVerifier, vendors.RedirectURI,
 		assertion, subjectToken, subjectTokenType, actorToken, actorTokenType, requestedTokenType,
 		privateKey, keyPassphrase, keyID, signingAlgorithm, assertionCertificate, assertionAudience, assertionIssuer, assertionSubject, assertionClaims,
 	},
-	Alternatives: []settings.Either{{{tokenURL}, {issuer}}, {{grantType}, {extensionGrant}}},
+	Alternatives: []settings.Either{
+		{{tokenURL}, {issuer}}, {{grantType}, {extensionGrant}},
+		{{vendors.Login}, {grantType, extensionGrant, vendors.InitialRefreshToken, vendors.AuthorizationCode}},
+	},
+	RevokingNeeds: []*settings.Argument{clientSecret.Argument, clientAssertion.Argument, privateKey.Argument, settings.ClientCertificate.Argument},
 	Results: []vendors.Result{
 		vendors.SecretExtra(vendors.OAuthIDToken, "The OpenID Connect ID token, if one came. It is passed on unverified."),
 		{Name: "values", Secret: true, Description: "The other top-level fields of the token reply, such as `instance_url`.", Map: values},
@@ -49,6 +53,10 @@ func connect(s *settings.Settings, client *transport.Client) vendors.Connection 
 	}
 	if s.Has(issuer) {
 		adapter.Issuer = issuerURL(issuer.Get(s))
+	}
+	if adapter.Login = vendors.Login.Get(s); adapter.Login != "" {
+		adapter.Grant, adapter.RedirectURI = GrantRefreshToken, vendors.RedirectURI.Get(s)
+		adapter.AuthorizationURL, adapter.DeviceURL = authorizationURL.Get(s).String(), deviceURL.Get(s).String()
 	}
 	reader := credentialReader{Settings: s, adapter: adapter}
 	reader.readServiceAccount()

@@ -1,0 +1,48 @@
+package vendors
+
+import (
+	"net/url"
+	"os/exec"
+	"runtime"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+func TestCodeTakesAPastedAddress(t *testing.T) {
+	for pasted, want := range map[string]string{
+		"a+b/c=\n": "a+b/c=", "a%2Fb": "a%2Fb", "code==": "code==",
+		"https://app.example.com/back?from=x&code=4%2F0A+b&state=s#_=_\n": "4/0A+b",
+		` "com.example.app:/back?code=abc" `:                              "abc",
+		"localhost:8400/#code=abc":                                        "abc",
+		"code=abc&data=d":                                                 "abc",
+		"http://127.0.0.1/back\\?code\\=ab\n c":                           "abc",
+	} {
+		testkit.Equal(t, pasted, testkit.Must(codeOrLanding(pasted)), want)
+	}
+	_, err := codeOrLanding("https://app.example.com/back?error=access_denied")
+	testkit.Fails(t, err, "no code in it")
+}
+
+func TestAnyCodeSurvivesItsAddress(t *testing.T) {
+	testkit.Check(t, func(t *rapid.T) {
+		code, state := rapid.StringMatching(`[!-~]{1,40}`).Draw(t, "code"), rapid.String().Draw(t, "state")
+		landing := ParseLanding("https://app.example.com/back?" + url.Values{"code": {code}, "state": {state}}.Encode())
+		if landing.Get("code") != code || landing.Get("state") != state {
+			t.Fatalf("got %v", landing)
+		}
+	})
+}
+
+func TestAShellReadsACommandBackWordForWord(t *testing.T) {
+	testkit.Equal(t, "for PowerShell", ShellCommand("windows", []string{`C:\Program Files\a.exe`, "--scopes", "a,b", "it's $x"}), `& 'C:\Program Files\a.exe' --scopes 'a,b' 'it''s $x'`)
+	if _, err := exec.LookPath("sh"); err != nil || runtime.GOOS == "windows" {
+		t.Skip("there is no POSIX shell")
+	}
+	words := rapid.SliceOfN(rapid.StringMatching(`[ -~é]{0,8}`), 500, 500).Example(1)
+	echoed := testkit.Must(exec.Command("sh", "-c", ShellCommand("linux", append([]string{"printf", `%s\n`}, words...))).Output())
+	testkit.Equal(t, "words", string(echoed), strings.Join(words, "\n")+"\n")
+}
