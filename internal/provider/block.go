@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/hashicorp/terraform-plugin-framework/diag"
@@ -62,13 +60,13 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 	stored := settings.ReuseAcrossRuns.Get(s) || inDataSource || identity.SingleUse()
 	retry := settings.RetryRejected.Get(s)
 	b.account = broker.Account{
-		Key:        token.Digest(identity.Credential(), identity.Shape, b.Variant, fmt.Sprintf("%p %t %t %t", network, stored, retry, b.Revoke && !stored)),
+		Key:        token.Digest(identity.Credential(), identity.Login.Label, identity.Shape, b.Variant, fmt.Sprintf("%p %t %t %t", network, stored, retry, b.Revoke && !stored)),
 		SpareStore: p.spareStore, RetryRejected: retry,
 		Adapter: b.Adapter, Revoke: b.Revoke, Timeout: b.client.Options().Timeout,
 	}
-	warnOfArguments(s, append(b.Endpoints, b.relay.Upstream.Server()), diagnostics)
+	b.warnOfArguments(s, diagnostics)
 	if stored {
-		b.account.Store, err = p.openStore(ctx, b.account.Timeout)
+		err = p.attachStore(ctx, v, s, &b.account)
 	}
 	return b, err
 }
@@ -82,13 +80,8 @@ func (b *block) readTerms(s *settings.Settings) {
 	}
 }
 
-func warnOfArguments(s *settings.Settings, endpoints []*url.URL, diagnostics *diag.Diagnostics) {
-	exposed := slices.IndexFunc(endpoints, func(u *url.URL) bool { return u != nil && transport.Exposed(u) })
-	if allowed := settings.AllowPlainHTTP.Get(s); exposed >= 0 && !allowed {
-		diagnostics.AddWarning("Credentials travel unencrypted", "http://"+endpoints[exposed].Host+
-			" has no TLS, so anyone on the network can read what is sent. Use https://, or set http.allow_plain_http = true to accept this.")
-	}
-	for _, warning := range s.Warnings {
+func (b *block) warnOfArguments(s *settings.Settings, diagnostics *diag.Diagnostics) {
+	for _, warning := range append(b.Exposure(s, b.relay.Upstream.Server()), s.Warnings...) {
 		diagnostics.AddWarning(warning.Summary, warning.Detail)
 	}
 	if unused := s.Unused(); len(unused) > 0 {

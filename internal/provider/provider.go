@@ -42,6 +42,8 @@ type Provider struct {
 	storeMu      sync.Mutex
 	store        *store.Store
 	storeFailure error
+	// storeRead are the settings that it was opened with.
+	storeRead *settings.Settings
 	// spare is the store as far as blocks that do not need it have got with it.
 	spare spareStore
 }

@@ -7,8 +7,10 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
 // storeSettings is read only for a block that needs the store, so no other fails on its account.
@@ -26,6 +28,17 @@ func (p *Provider) storeSettings() (*settings.Settings, error) {
 	return s, nil
 }
 
+// attachStore gives an account the store, and what the commands will need to know of its block.
+func (p *Provider) attachStore(ctx context.Context, v *vendors.Vendor, block *settings.Settings, account *broker.Account) (err error) {
+	account.Arguments = block.PublicJSON()
+	if account.Store, err = p.openStore(ctx, account.Timeout); err == nil && account.Adapter.Identity().HasLogin() {
+		p.storeMu.Lock()
+		defer p.storeMu.Unlock()
+		account.HowToSignIn = v.HowToSignIn(block, p.storeRead)
+	}
+	return err
+}
+
 // openStore opens the store once. A failure stands for the whole run, so that each block does not
 // wait for it anew.
 func (p *Provider) openStore(ctx context.Context, timeout time.Duration) (*store.Store, error) {
@@ -40,6 +53,7 @@ func (p *Provider) openStore(ctx context.Context, timeout time.Duration) (*store
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout+store.LockLease)
 	defer cancel()
+	p.storeRead = s
 	p.store, p.storeFailure = store.Open(ctx, s.StoreConfig())
 	return p.store, p.storeFailure
 }
