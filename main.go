@@ -1,4 +1,4 @@
-// Command terraform-provider-authtoken serves the provider, then releases what is still held.
+// Command terraform-provider-authtoken serves the provider to Terraform or OpenTofu, or runs a person's command.
 package main
 
 import (
@@ -14,6 +14,7 @@ import (
 
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6/tf6server"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/command"
 	"github.com/authtoken/terraform-provider-authtoken/internal/provider"
 )
 
@@ -28,6 +29,18 @@ const (
 )
 
 func main() {
+	// Both CLIs set this variable for the plugins that they start.
+	if os.Getenv("TF_PLUGIN_MAGIC_COOKIE") != "" || (len(os.Args) > 1 && strings.HasPrefix(strings.TrimLeft(os.Args[1], "-"), "debug")) {
+		serve()
+		return
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second Ctrl-C ends the process at once.
+	os.Exit(command.Run(ctx, command.ProcessConsole(), version, os.Args))
+}
+
+// serve runs until the CLI is done, then releases what is still held.
+func serve() {
 	debug := flag.Bool("debug", false, "serve for a debugger, and print how to attach a CLI")
 	flag.Parse()
 

@@ -1,0 +1,94 @@
+// Package command is what the binary does when a person runs it: login and store.
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/urfave/cli/v3"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// The exit statuses, as shells know them.
+const (
+	exitFailed      = 1
+	exitMisused     = 2
+	exitInterrupted = 130
+)
+
+// usageError is a command line that makes no sense.
+type usageError string
+
+func (e usageError) Error() string { return string(e) }
+
+// Run runs the command in arguments, which begin with the program's name, and returns its exit status.
+func Run(ctx context.Context, console *Console, version string, arguments []string) int {
+	root := &cli.Command{
+		Name: vendors.Program, Version: version, Usage: "gets API tokens for Terraform and OpenTofu",
+		Description: "Terraform and OpenTofu start this program themselves. Run it by hand to sign in once, or to look after the token store.\n" +
+			"Secrets come from AUTHTOKEN_* variables or a hidden prompt, never from a flag.",
+		Commands: []*cli.Command{loginCommand(console, version), storeCommand(console, version)},
+		Writer:   console.Out, ErrWriter: console.Err, ExitErrHandler: func(context.Context, *cli.Command, error) {},
+	}
+	reportMisuse(root)
+	err := root.Run(ctx, arguments)
+	_, misused := errors.AsType[usageError](err)
+	switch {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil:
+		console.tell("\nInterrupted.%s", adviceOf(err))
+		return exitInterrupted
+	case misused:
+		console.tell("Error: %s", err)
+		return exitMisused
+	default:
+		console.tell("Error: %s", err)
+		return exitFailed
+	}
+}
+
+// outcomeError says what state a failed command has left things in.
+type outcomeError struct {
+	error
+	outcome string
+}
+
+func (e outcomeError) Error() string { return e.error.Error() + "\n\n" + e.outcome }
+
+func adviceOf(err error) string {
+	if failure, ok := errors.AsType[outcomeError](err); ok {
+		return " " + failure.outcome
+	}
+	return ""
+}
+
+// reportMisuse replaces the library's answers, which repeat a stray word though it may be a secret.
+func reportMisuse(command *cli.Command) {
+	command.DisableSliceFlagSeparator = true
+	command.OnUsageError = func(_ context.Context, used *cli.Command, err error, _ bool) error { return misuse(used, err.Error()) }
+	action := command.Action
+	command.Action = func(ctx context.Context, used *cli.Command) error {
+		switch {
+		case action == nil && used.Args().Present():
+			return misuse(used, "There is no such command")
+		case action == nil && used == used.Root():
+			return cli.ShowRootCommandHelp(used)
+		case action == nil:
+			return cli.ShowSubcommandHelp(used)
+		case used.Args().Present() && used.ArgsUsage == "":
+			return misuse(used, "This command takes flags only. A value with spaces needs quotes")
+		default:
+			return action(ctx, used)
+		}
+	}
+	for _, below := range command.Commands {
+		reportMisuse(below)
+	}
+}
+
+func misuse(command *cli.Command, what string) error {
+	return usageError(fmt.Sprintf("%s. See `%s --help`.", what, command.FullName()))
+}

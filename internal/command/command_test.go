@@ -1,0 +1,125 @@
+package command
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/oauth2"
+)
+
+const (
+	oldKey = "the first key of the tests, of enough length"
+	newKey = "the second key of the tests, of enough length"
+)
+
+// person runs commands against one server and one store.
+type person struct {
+	*testing.T
+	Console
+	server *simulator.Server
+	folder string
+	ctx    context.Context
+	// pages takes what the browser shows at its end.
+	pages chan string
+}
+
+func newPerson(t *testing.T, start func(simulator.Options) *simulator.Server, options simulator.Options) *person {
+	p := &person{T: t, server: testkit.Simulate(t, start, options), folder: filepath.Join(testkit.IsolateHome(t), "the store"), ctx: t.Context(), pages: make(chan string, 16)}
+	p.In, p.OpenBrowser = strings.NewReader(""), p.browse
+	p.Variables = map[string]string{"AUTHTOKEN_STORE_DIRECTORY": p.folder, "AUTHTOKEN_STORE_ENCRYPTION_KEY": oldKey}
+	return p
+}
+
+func (p *person) browse(address string) error {
+	response, err := http.Get(address)
+	if err == nil {
+		defer response.Body.Close()
+		p.pages <- string(testkit.Must(io.ReadAll(response.Body)))
+	}
+	return err
+}
+
+// landing returns where the server sends a browser from a page.
+func landing(page string) *url.URL {
+	response := testkit.Must(http.DefaultTransport.RoundTrip(testkit.Must(http.NewRequest(http.MethodGet, page, nil))))
+	defer response.Body.Close()
+	return testkit.Must(response.Location())
+}
+
+// exits runs a command, and returns what it printed as its result. Nothing that it says may hold a secret.
+func (p *person) exits(status int, line string, phrases ...string) string {
+	p.Helper()
+	var out, talk strings.Builder
+	p.Out, p.Err = &out, &talk
+	got := Run(p.ctx, &p.Console, "test", append([]string{"authtoken"}, strings.Fields(line)...))
+	if got != status {
+		p.Fatalf("%s exits with %d, want %d:\n%s%s", line, got, status, &out, &talk)
+	}
+	testkit.Contains(p, out.String()+talk.String(), phrases...)
+	testkit.Lacks(p, out.String()+talk.String(), append(p.server.Secrets(), oldKey, newKey, testkit.RedisPassword)...)
+	return out.String()
+}
+
+func (p *person) login() string {
+	return "login oauth2 --issuer " + p.server.URL + "/tenant --client-id none --client-auth none "
+}
+
+func (p *person) rows() (rows []row) {
+	p.Helper()
+	testkit.OK(p, json.Unmarshal([]byte(p.exits(0, "store list --json")), &rows))
+	return rows
+}
+
+func (p *person) run(config store.Config) *vendortest.Run {
+	run := vendortest.NewRun(p)
+	run.Store = testkit.Must(store.Open(p.Context(), config))
+	return run
+}
+
+func (p *person) oldStore() store.Config {
+	return store.Config{Directory: p.folder, EncryptionKey: oldKey}
+}
+
+func (p *person) block(more string) string {
+	return fmt.Sprintf(`"issuer": "%s/tenant", "client_id": "none", "client_auth": "none", "relay": {"upstream": %[1]q}, %s`, p.server.URL, more)
+}
+
+// use opens a block in a new run, as a plan would, and calls the API with it.
+func (p *person) use(config store.Config, more string) error {
+	block, err := p.run(config).Try(oauth2.Vendor, p.block(more))
+	if err == nil {
+		testkit.Equal(p, "the API's answer", block.Call(http.MethodGet, "/items", "").Status != http.StatusUnauthorized, true)
+	}
+	return err
+}
+
+// renewing is a block that no stored token satisfies.
+const renewing = `"login": "main", "min_ttl": "2h"`
+
+func (p *person) tokenRequests() int { return p.server.Stats().Logins + p.server.Stats().Refreshes }
+
+func TestHelpAndMisuse(t *testing.T) {
+	p := newPerson(t, simulator.OAuth2, simulator.Options{})
+	p.exits(0, "", "login", "store")
+	p.exits(0, "store", "list", "forget", "prune", "copy")
+	testkit.Lacks(t, p.exits(0, "login oauth2 --help", "--issuer", "--http-ca-cert-pem", "--store-directory", "--device"), "--client-secret", "--store-encryption-key")
+	p.exits(2, "login pbx", "no such command")
+	p.exits(2, "store list --jsn", "-jsn", "store list --help")
+	p.exits(2, "store list "+oldKey[:3], "flags only")
+	p.exits(2, p.login()+"--client-secret="+simulator.OAuth2ClientAssertion, "Set AUTHTOKEN_OAUTH2_CLIENT_SECRET instead")
+	p.exits(1, "login oauth2 --client-auth none", "--token-url")
+	p.exits(1, p.login()+"--http-timeout soon", "http.timeout is invalid")
+	p.exits(1, p.login()+"--grant-type password", "login and grant_type exclude each other")
+	testkit.Equal(t, "requests", p.tokenRequests(), 0)
+}

@@ -1,0 +1,109 @@
+package command
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/urfave/cli/v3"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+// flagSet is the flags of one object's arguments.
+type flagSet struct {
+	root             *settings.Argument
+	prefix, category string
+}
+
+var (
+	storeFlags    = flagSet{settings.Store, settings.StoreFlagPrefix, "The store"}
+	newStoreFlags = flagSet{settings.NewStore, "to-", "The new store"}
+)
+
+func (f flagSet) flags() []cli.Flag {
+	var flags []cli.Flag
+	for argument := range f.root.Leaves() {
+		// The library takes a word in backquotes for the name of the value.
+		name, usage := settings.Flag(f.prefix, argument), strings.ReplaceAll(argument.Description, "`", "")
+		switch {
+		case argument.Secret:
+			flags = append(flags, &cli.StringFlag{Name: name, Hidden: true, Action: func(_ context.Context, used *cli.Command, _ string) error {
+				return misuse(used, fmt.Sprintf("--%s is a secret, and others can see a flag. Set %s instead", name, settings.Variable(f.root, argument)))
+			}})
+		case argument.Kind() == settings.KindBool:
+			flags = append(flags, &cli.BoolFlag{Name: name, Usage: usage, Category: f.category, HideDefault: true})
+		case argument.Kind() == settings.KindList:
+			flags = append(flags, &cli.StringSliceFlag{Name: name, Usage: usage, Category: f.category})
+		default:
+			flags = append(flags, &cli.StringFlag{Name: name, Usage: usage, Category: f.category, DefaultText: argument.Default})
+		}
+	}
+	return flags
+}
+
+// secretsHelp lists the variables that have no flag.
+func (f flagSet) secretsHelp() string {
+	var variables []string
+	for argument := range f.root.Leaves() {
+		if argument.Secret {
+			variables = append(variables, settings.Variable(f.root, argument))
+		}
+	}
+	return strings.Join(variables, ", ")
+}
+
+// places returns the flags and the variables, nearest first.
+func (f flagSet) places(console *Console, used *cli.Command) []settings.Place {
+	given := settings.Flags(f.root, func(argument *settings.Argument) []string {
+		switch name := settings.Flag(f.prefix, argument); {
+		case !used.IsSet(name):
+			return nil
+		case argument.Kind() == settings.KindBool:
+			return []string{strconv.FormatBool(used.Bool(name))}
+		case argument.Kind() == settings.KindList:
+			return used.StringSlice(name)
+		default:
+			return []string{used.String(name)}
+		}
+	})
+	return []settings.Place{given, settings.Variables(f.root, console.lookUp)}
+}
+
+func askFlag() cli.Flag {
+	return &cli.StringSliceFlag{Name: vendors.AskFlag, Usage: "Ask for the secret of this `VARIABLE`, unless it is set."}
+}
+
+// askForNamed fails where nobody can be asked, since the command would otherwise go to another store.
+func askForNamed(ctx context.Context, console *Console, used *cli.Command) error {
+	for _, variable := range used.StringSlice(vendors.AskFlag) {
+		if !strings.HasPrefix(variable, "AUTHTOKEN_") {
+			return misuse(used, "--"+vendors.AskFlag+" takes the name of an AUTHTOKEN_* variable")
+		}
+		if console.Variables[variable] == "" && !console.askFor(ctx, variable) {
+			return &token.Error{Cause: variable + " is needed and has no value", Next: "Set it, or run this command in a terminal and type it."}
+		}
+	}
+	return nil
+}
+
+// askingForSecrets runs read, and again after the person has given a secret that it lacked.
+func askingForSecrets(ctx context.Context, console *Console, root *settings.Argument, read func() *settings.Settings) (*settings.Settings, error) {
+	for {
+		s := read()
+		needsMoreThanSecrets := slices.ContainsFunc(s.Problems, func(p settings.Problem) bool { return p.Missing == nil || !p.Missing.Secret })
+		if len(s.Problems) == 0 || needsMoreThanSecrets || console.ReadSecret == nil {
+			return s, s.Err()
+		}
+		if advice := s.Problems[0].Advice; advice != "" {
+			console.tell("%s", advice)
+		}
+		if !console.askFor(ctx, settings.Variable(root, s.Problems[0].Missing)) {
+			return s, s.Err()
+		}
+	}
+}

@@ -1,0 +1,196 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v3"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
+)
+
+const (
+	deviceFlag    = "device"
+	noBrowserFlag = "no-browser"
+	timeoutFlag   = "timeout"
+	defaultLabel  = "main"
+)
+
+func loginCommand(console *Console, version string) *cli.Command {
+	command := &cli.Command{Name: "login", Usage: "signs in once, and keeps the chain of tokens in the store"}
+	for _, v := range all.Vendors {
+		if !v.HasLogin() {
+			continue
+		}
+		block := flagSet{root: v.Root(), category: "The block's arguments"}
+		command.Commands = append(command.Commands, &cli.Command{
+			Name: v.Name, Usage: "signs in to " + v.API,
+			Description: "It ends by printing the block to paste. The label is `" + defaultLabel + "`, unless --login gives another.\n" +
+				"With " + settings.Variable(block.root, vendors.InitialRefreshToken) + " set, it takes that token over and needs no person.",
+			Flags: slices.Concat([]cli.Flag{
+				&cli.BoolFlag{Name: deviceFlag, Usage: "Approve a short code on any device, where the server offers that.", HideDefault: true},
+				&cli.BoolFlag{Name: noBrowserFlag, Usage: "Only print the address to open.", HideDefault: true},
+				&cli.DurationFlag{Name: timeoutFlag, Usage: "How long to wait for the person.", Value: 10 * time.Minute},
+				askFlag(),
+			}, block.flags(), storeFlags.flags()),
+			Action: func(ctx context.Context, used *cli.Command) error {
+				return (&signIn{console: console, used: used, vendor: v}).run(ctx, block, version)
+			},
+		})
+	}
+	return command
+}
+
+// signIn is one run of the login command.
+type signIn struct {
+	console *Console
+	used    *cli.Command
+	vendor  *vendors.Vendor
+
+	block, store *settings.Settings
+	client       *transport.Client
+	account      broker.Account
+	// handedOver is a refresh token from the environment.
+	handedOver string
+	// callback is set once it listens for a browser.
+	callback *callback
+}
+
+func (s *signIn) run(ctx context.Context, block flagSet, version string) (err error) {
+	if err := askForNamed(ctx, s.console, s.used); err != nil {
+		return err
+	}
+	if err := s.connect(ctx, block, version); err != nil {
+		return err
+	}
+	if s.account.Store, err = s.openStore(ctx); err != nil {
+		return err
+	}
+	defer s.account.Store.Close()
+	defer func() { s.callback.close(err) }()
+
+	outcome, err := s.obtainChain(ctx)
+	if err != nil {
+		return outcomeError{err, "No login was changed."}
+	}
+	s.report(outcome)
+	return nil
+}
+
+func (s *signIn) connect(ctx context.Context, flags flagSet, version string) error {
+	var connection vendors.Connection
+	var networkErr error
+	block, err := askingForSecrets(ctx, s.console, flags.root, func() *settings.Settings {
+		places := flags.places(s.console, s.used)
+		given, variables := places[0], places[1]
+		// The label goes in the nearest place, where it keeps a grant in the environment out of the block.
+		fromFlag, _ := vendors.Login.In(given)
+		fromVariable, _ := vendors.Login.In(variables)
+		maps.Copy(given, settings.Given(flags.root, map[string]any{vendors.Login.Name: cmp.Or(fromFlag, fromVariable, defaultLabel)}))
+		s.handedOver, _ = vendors.InitialRefreshToken.In(variables)
+
+		block := s.vendor.Resolve(places...)
+		block.InCommand = true
+		connection, s.client, networkErr = connect(s.vendor, block, version)
+		return block
+	})
+	if err = cmp.Or(err, networkErr); err != nil {
+		return err
+	}
+	for _, warning := range connection.Exposure(block) {
+		s.console.tell("Warning: %s", warning.Detail)
+	}
+	s.block, s.account = block, broker.Account{
+		Adapter: connection.Adapter, Timeout: s.client.Options().Timeout, Arguments: block.PublicJSON(),
+		RetryRejected: settings.RetryRejected.Get(block), HowToSignIn: "Run this command again.",
+	}
+	_, err = connection.Identify(ctx)
+	return err
+}
+
+func connect(v *vendors.Vendor, block *settings.Settings, version string) (vendors.Connection, *transport.Client, error) {
+	network, err := transport.NewNetwork(block.HTTPOptions(version))
+	if err != nil {
+		return vendors.Connection{}, nil, err
+	}
+	client := network.NewClient(block.Secrets()...)
+	return v.Connect(block, client), client, nil
+}
+
+func (s *signIn) openStore(ctx context.Context) (_ *store.Store, err error) {
+	if s.store, err = readStoreSettings(ctx, s.console, s.used); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.account.Timeout)
+	defer cancel()
+	return store.Open(ctx, s.store.StoreConfig())
+}
+
+func (s *signIn) obtainChain(ctx context.Context) (broker.SignedIn, error) {
+	chains := broker.New()
+	if err := chains.CheckSignIn(ctx, s.account); err != nil {
+		return broker.SignedIn{}, err
+	}
+	patience := s.used.Duration(timeoutFlag)
+	waiting, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	grant, err := s.obtainGrant(waiting)
+	if err != nil && waiting.Err() != nil {
+		err = &token.Error{Cause: "The sign-in timed out after " + patience.String(), Next: "Run the command again. --timeout allows more time."}
+	}
+	if err != nil {
+		return broker.SignedIn{}, err
+	}
+	// From here on, stopping would lose the grant.
+	return chains.SignIn(context.WithoutCancel(ctx), s.account, grant)
+}
+
+func (s *signIn) obtainGrant(ctx context.Context) (token.FirstGrant, error) {
+	device, hasDevice := s.account.Adapter.(token.DeviceSignIn)
+	switch {
+	case s.used.Bool(deviceFlag) && hasDevice:
+		return s.onDevice(ctx, device)
+	case s.used.Bool(deviceFlag):
+		return token.FirstGrant{}, misuse(s.used, "This vendor has no device flow. Use --"+noBrowserFlag)
+	case s.handedOver != "":
+		s.console.tell("Taking over the refresh token in %s.", settings.Variable(s.vendor.Root(), vendors.InitialRefreshToken))
+		return token.FirstGrant{Value: s.handedOver, Spend: func(ctx context.Context) (token.Token, error) {
+			return s.account.Adapter.(token.Refresher).Refresh(ctx, token.Token{Refresh: s.handedOver})
+		}}, nil
+	}
+	grant, err := s.inBrowser(ctx, s.account.Adapter.(token.BrowserSignIn))
+	if hasDevice && isUnsupported(err) {
+		if grant, deviceErr := s.onDevice(ctx, device); !isUnsupported(deviceErr) {
+			return grant, deviceErr
+		}
+	}
+	return grant, err
+}
+
+func isUnsupported(err error) bool { return err != nil && token.AsError(err).Kind == token.Unsupported }
+
+func (s *signIn) onDevice(ctx context.Context, server token.DeviceSignIn) (token.FirstGrant, error) {
+	authorization, err := server.AuthorizeDevice(ctx)
+	if err != nil {
+		return token.FirstGrant{}, err
+	}
+	s.console.tell("Open this address on any device:\n\n  %s\n\nEnter or confirm the code %s there.", authorization.Page, authorization.UserCode)
+	s.openBrowser(cmp.Or(authorization.FilledPage, authorization.Page))
+	return authorization.Await(ctx)
+}
+
+// openBrowser ignores a failure, since the address has been printed.
+func (s *signIn) openBrowser(page string) {
+	if open := s.console.OpenBrowser; !s.used.Bool(noBrowserFlag) {
+		go func() { _ = open(page) }()
+	}
+}

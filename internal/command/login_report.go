@@ -1,0 +1,63 @@
+package command
+
+import (
+	"encoding/json"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	"github.com/hashicorp/hcl/v2/hclwrite"
+	"github.com/zclconf/go-cty/cty"
+	ctyjson "github.com/zclconf/go-cty/cty/json"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
+)
+
+func (s *signIn) report(outcome broker.SignedIn) {
+	label := vendors.Login.Get(s.block)
+	switch {
+	case outcome.Unchanged:
+		s.console.tell("The login %q in %s has taken this token over before, so it stays as it is.", label, s.account.Store)
+	case outcome.Replaced:
+		s.console.tell("Signed in. The new login %q has replaced the old one in %s.", label, s.account.Store)
+	default:
+		s.console.tell("Signed in. The login %q is kept in %s.", label, s.account.Store)
+	}
+	for _, warning := range outcome.Warnings {
+		s.console.tell("Warning: %s. %s", warning.Summary, warning.Detail)
+	}
+	if outcome.Token.Refresh == "" {
+		s.console.tell("Warning: No refresh token came, so this login ends when its one token does (%s). "+
+			"Allow the client refresh tokens, and ask for offline access in the way that the server documents.", expiry(outcome.Token.ExpiresAt))
+	}
+	if secrets := append(s.block.SecretVariables(), s.store.SecretVariables()...); len(secrets) > 0 {
+		s.console.tell("Each run also needs %s.", strings.Join(secrets, ", "))
+	}
+	s.console.tell("Paste this into your configuration:\n")
+	s.console.print("%s", strings.TrimSpace(string(s.configuration(label))))
+}
+
+func (s *signIn) configuration(label string) []byte {
+	file := hclwrite.NewEmptyFile()
+	if kept := valueOf(s.store.PublicJSON()); kept.LengthInt() > 0 {
+		file.Body().AppendNewBlock("provider", []string{"authtoken"}).Body().SetAttributeValue(settings.Store.Name, kept)
+		file.Body().AppendNewline()
+	}
+	if !hclsyntax.ValidIdentifier(label) {
+		label = defaultLabel
+	}
+	block, arguments := file.Body().AppendNewBlock("ephemeral", []string{"authtoken_" + s.vendor.Name, label}).Body(), valueOf(s.block.PublicJSON())
+	for _, argument := range s.vendor.Root().Fields() {
+		if arguments.Type().HasAttribute(argument.Name) && argument != settings.RetryRejected.Argument {
+			block.SetAttributeValue(argument.Name, arguments.GetAttr(argument.Name))
+		}
+	}
+	return file.Bytes()
+}
+
+func valueOf(object json.RawMessage) cty.Value {
+	var decoded ctyjson.SimpleJSONValue
+	_ = decoded.UnmarshalJSON(object) // It has just been encoded.
+	return decoded.Value
+}

@@ -1,0 +1,165 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+)
+
+const (
+	jsonFlag = "json"
+	idLength = 12
+)
+
+// kind is what an entry is to a person.
+type kind string
+
+const (
+	kindToken   kind = "token"
+	kindChain   kind = "chain"
+	kindRefused kind = "refused"
+	kindMoved   kind = "moved"
+	kindReject  kind = "rejections"
+	kindOld     kind = "format-1"
+)
+
+// row is all that is ever shown of an entry. Its JSON form is that of `store list --json`.
+type row struct {
+	ID      string `json:"id"`
+	Kind    kind   `json:"kind"`
+	Vendor  string `json:"vendor"`
+	Host    string `json:"host"`
+	Account string `json:"account"`
+	Label   string `json:"label"`
+	// ExpiresAt is that of the access token. A refresh token may outlive it.
+	ExpiresAt   *time.Time `json:"expires_at"`
+	Refreshable bool       `json:"refreshable"`
+	Rejections  int        `json:"rejections,omitempty"`
+	MovedTo     string     `json:"moved_to,omitempty"`
+
+	slot *store.Slot
+}
+
+func newRow(slot *store.Slot, entry store.Entry) row {
+	r := row{
+		ID: slot.Name()[:idLength], Kind: kindOf(entry), slot: slot,
+		Vendor: entry.Listing.Vendor, Host: entry.Listing.Host, Account: entry.Listing.Account, Label: entry.Listing.Label,
+		Refreshable: entry.Token.Refresh != "", Rejections: entry.Rejections.InARow, MovedTo: entry.MovedTo,
+	}
+	if !entry.Token.ExpiresAt.IsZero() {
+		r.ExpiresAt = new(entry.Token.ExpiresAt.UTC().Truncate(time.Second))
+	}
+	return r
+}
+
+func kindOf(entry store.Entry) kind {
+	switch {
+	case entry.MovedTo != "":
+		return kindMoved
+	case entry.Rejections.InARow > 0:
+		return kindReject
+	case entry.RefusedFor != "":
+		return kindRefused
+	case entry.Chain != nil, !entry.Token.Arrived():
+		return kindChain
+	case entry.Identity == "":
+		return kindOld
+	default:
+		return kindToken
+	}
+}
+
+func (r row) String() string {
+	words := slices.DeleteFunc([]string{r.Vendor, r.Host, r.Account, r.Label}, func(word string) bool { return word == "" })
+	if len(words) == 0 {
+		return r.ID
+	}
+	return r.ID + " (" + cell(strings.Join(words, ", ")) + ")"
+}
+
+func (r row) note() string {
+	switch {
+	case r.Kind == kindMoved && r.slot.Entry.Token.Arrived():
+		return "run `store copy` again to finish the move to " + r.MovedTo
+	case r.Kind == kindMoved:
+		return "now in " + r.MovedTo
+	case r.Kind == kindReject:
+		return fmt.Sprintf("%d in a row", r.Rejections)
+	case r.Kind == kindRefused:
+		return "sign in again"
+	case r.Refreshable:
+		return "has a refresh token"
+	default:
+		return ""
+	}
+}
+
+func expiry(at time.Time) string {
+	if at.IsZero() {
+		return "no stated expiry"
+	}
+	return at.UTC().Format(time.RFC3339)
+}
+
+// cell keeps control characters from the terminal.
+func cell(text string) string {
+	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) }) {
+		return strconv.Quote(text)
+	}
+	return cmp.Or(text, "-")
+}
+
+// rows leaves out the pointers, which follow their chains. It returns what it could read beside an error.
+func (w *storeWork) rows(ctx context.Context) (rows []row, err error) {
+	for slot, failure := range w.store.Slots(ctx) {
+		if err = errors.Join(err, failure); ctx.Err() != nil {
+			break
+		}
+		if failure == nil && !slot.Entry.IsEmpty() && slot.Entry.PointsTo == "" {
+			rows = append(rows, newRow(slot, slot.Entry))
+		}
+	}
+	slices.SortFunc(rows, func(a, b row) int {
+		return slices.Compare([]string{a.Vendor, a.Host, a.Account, a.Label, a.ID}, []string{b.Vendor, b.Host, b.Account, b.Label, b.ID})
+	})
+	return rows, err
+}
+
+func (w *storeWork) list(ctx context.Context) (err error) {
+	var rows []row
+	if w.store == nil {
+		w.console.tell("%s", w.noStore())
+	} else {
+		rows, err = w.rows(ctx)
+		w.console.tell("Entries in %s: %d.", w.store, len(rows))
+	}
+	if w.used.Bool(jsonFlag) {
+		encoder := json.NewEncoder(w.console.Out)
+		encoder.SetIndent("", "  ")
+		return errors.Join(err, encoder.Encode(append([]row{}, rows...)))
+	}
+	table := tabwriter.NewWriter(w.console.Out, 0, 0, 2, ' ', 0)
+	for i, r := range rows {
+		if i == 0 {
+			_, _ = fmt.Fprintln(table, "ID\tKIND\tVENDOR\tHOST\tACCOUNT\tLABEL\tEXPIRES\tNOTE")
+		}
+		cells := []string{r.ID, string(r.Kind), r.Vendor, r.Host, r.Account, r.Label, "", r.note()}
+		if r.ExpiresAt != nil {
+			cells[6] = expiry(*r.ExpiresAt)
+		}
+		for i := range cells {
+			cells[i] = cell(cells[i])
+		}
+		_, _ = fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	return errors.Join(err, table.Flush())
+}
