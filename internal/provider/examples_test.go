@@ -7,8 +7,10 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -69,15 +71,26 @@ func TestExamples(t *testing.T) {
 			}
 			t.Run(name, func(t *testing.T) {
 				p, server := example(t, name, cmp.Or(map[string]string{"provider": "pbx", "health-check": "pbx", "recipes/session": "sdwan_manager"}[name], vendor))
-				p.run("validate")
+				if p.run("validate"); vendor == "babelbird" {
+					p.handOver(vendor)
+				}
 				if !strings.Contains(p.read("setup.tf"), "rest") {
-					testkit.Equal(t, "warnings besides those of the overrides and of a first spend", strings.Count(p.run(apply), "Warning:") <= 1+strings.Count(name, "babelbird"), true)
-					testkit.Equal(t, "a token was asked for", server.Stats().Logins > 0, true)
+					testkit.Equal(t, "warnings besides that of the overrides", strings.Count(p.run(apply), "Warning:"), 1)
+					testkit.Equal(t, "a token was asked for", server.Stats().Logins+server.Stats().Refreshes > 0, true)
 				} else if realConsumers != "" {
 					createUpdateDestroy(p, server)
 				}
 			})
 		}
+	}
+}
+
+// handOver starts the login "main" as a pipeline's set-up step would.
+func (p *project) handOver(vendor string) {
+	command := exec.Command(rig.Binary("authtoken"), "login", vendor)
+	command.Env = append(slices.Clone(p.Env), "AUTHTOKEN_"+strings.ToUpper(vendor)+"_INITIAL_REFRESH_TOKEN="+p.fleet[vendor].NewRefreshToken())
+	if output, err := command.CombinedOutput(); err != nil {
+		p.Fatalf("%v: %s", err, output)
 	}
 }
 
