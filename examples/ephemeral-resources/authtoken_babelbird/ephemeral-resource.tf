@@ -4,6 +4,6 @@ ephemeral "authtoken_babelbird" "main" {
   client_secret = var.client_secret
   redirect_uri  = var.redirect_uri
 
-  # Spent by the first run. Keep it here: later runs find their tokens by it.
-  code = var.code
+  # Until someone has signed in, a plan prints the command that does so.
+  login = "main"
 }

@@ -15,9 +15,3 @@ variable "client_secret" {
 }
 
 variable "redirect_uri" { type = string }
-
-variable "code" {
-  type      = string
-  sensitive = true
-  ephemeral = true
-}
