@@ -117,13 +117,22 @@ func together(n int, work func(i int)) {
 
 func TestBlocksShareOneTokenAndTheLastCloseRevokes(t *testing.T) {
 	play(t, func(s *scene) {
-		// Each block closes before the next one opens.
+		// The CLI starts ten blocks at once. After those, each closes before the next one opens.
 		together(50, func(i int) {
-			time.Sleep(time.Duration(i) * 150 * time.Millisecond)
+			time.Sleep(time.Duration(max(0, i-9)) * 90 * time.Millisecond)
 			s.open().Close(s.Context())
 		})
 		s.called("fetch revoke:a1")
 		testkit.Equal(s, "the token of a later block", s.open().Token.Access, "a2")
+	})
+}
+
+func TestALoneBlockIsRevokedAlmostAtOnce(t *testing.T) {
+	play(t, func(s *scene) {
+		lease, began := s.open(), time.Now()
+		s.failures["revoke"] = &token.Error{Cause: "Refused"}
+		testkit.Contains(s, fmt.Sprint(lease.Close(s.Context())), "The token was not revoked")
+		testkit.Equal(s, "Close on the simulated clock, less the call", time.Since(began)-100*time.Millisecond, 10*time.Millisecond)
 	})
 }
 

@@ -12,8 +12,10 @@ import (
 
 const (
 	// The CLI closes a block as soon as its consumers are done, often before the next identical
-	// block opens. The last Close waits this long for one.
-	reopenWait = 250 * time.Millisecond
+	// block opens, and it does not say how many there are. So the last Close waits for another: briefly
+	// after a lone block, and longer with each block that has shared the token.
+	reopenWaitPerLease = 10 * time.Millisecond
+	longestReopenWait  = 250 * time.Millisecond
 	// closeBudget is well under the 10 s that OpenTofu allows.
 	closeBudget = 5 * time.Second
 )
@@ -77,7 +79,7 @@ func (s *share) revokeWhenIdle(ctx context.Context, joined <-chan struct{}) erro
 	select {
 	case <-joined:
 		return nil
-	case <-time.After(reopenWait):
+	case <-time.After(min(time.Duration(s.leasesSoFar.Load())*reopenWaitPerLease, longestReopenWait)):
 	}
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), closeBudget)
 	defer cancel()

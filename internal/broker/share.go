@@ -26,6 +26,7 @@ type share struct {
 	current atomic.Pointer[token.Token]
 	// postponedUntil is in Unix nanoseconds, and applies to the current token.
 	postponedUntil atomic.Int64
+	leasesSoFar    atomic.Int64
 
 	// exchanging is held for a whole exchange, and guards recent.
 	exchanging *semaphore.Weighted
@@ -85,6 +86,7 @@ func (s *share) addLease() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.leases++
+	s.leasesSoFar.Add(1)
 	if s.joined != nil {
 		close(s.joined)
 		s.joined = nil
