@@ -36,6 +36,10 @@ type Error struct {
 	Detail string
 	// Next is what to do, in whole sentences.
 	Next string
+	// Outline shows the call and its reply, where Cause and Detail do not explain the failure.
+	Outline string
+	// Unexplained asks the client to fill in Outline.
+	Unexplained bool
 	// Status is that of the reply, or zero if none came.
 	Status int
 	// MaybeSpent is set when a single-use grant reached the network.
@@ -51,8 +55,10 @@ func (e *Error) Error() string {
 		text += ": " + strings.TrimSuffix(e.Detail, ".")
 	}
 	text += "."
-	if e.Next != "" {
-		text += "\n\n" + e.Next
+	for _, paragraph := range []string{e.Outline, e.Next} {
+		if paragraph != "" {
+			text += "\n\n" + paragraph
+		}
 	}
 	return text
 }
@@ -71,6 +77,13 @@ func ServerAtFault(status int) bool {
 func (e *Error) Advise(next string) *Error {
 	advised := *e
 	advised.Next = strings.TrimSpace(e.Next + " " + next)
+	return &advised
+}
+
+// WithParagraph returns a copy of e with a remark that stands by itself.
+func (e *Error) WithParagraph(remark string) *Error {
+	advised := *e
+	advised.Next = strings.TrimSpace(e.Next + "\n\n" + remark)
 	return &advised
 }
 

@@ -9,6 +9,7 @@ import (
 	"net/http/httptrace"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -32,7 +33,16 @@ type outcome struct {
 	// lost is set when the reply did not arrive whole.
 	lost       bool
 	retryAfter time.Duration
+	// reply has no body if that was lost.
+	reply Reply
 }
+
+// lazyText is a log field that costs nothing unless it is written, as text or as JSON.
+type lazyText func() string
+
+func (l lazyText) String() string { return l() }
+
+func (l lazyText) MarshalText() ([]byte, error) { return []byte(l()), nil }
 
 func (o outcome) repeatable(repeat Repeat) bool {
 	switch {
@@ -85,11 +95,13 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) 
 		return outcome{failure: c.connectionFailure(cmp.Or(context.Cause(ctx), err)), sent: sent.Load(), lost: true}
 	}
 	defer response.Body.Close()
-	tflog.Debug(ctx, "The server answered", map[string]any{
-		"method": request.Method, "url": c.scrubber.Text(withoutQuery(request.URL)),
-		"status": response.StatusCode, "took": time.Since(started).String(),
-	})
 	result := c.judge(response, started, call)
+	outline := sync.OnceValue(func() string { return c.outline(request, result.reply) })
+	// The outline is made only if the line is written.
+	tflog.Debug(ctx, "The server answered", map[string]any{"status": response.StatusCode, "outline": lazyText(outline), "took": time.Since(started).String()})
+	if result.failure != nil && result.failure.Unexplained {
+		result.failure.Outline = outline()
+	}
 	result.sent, result.served = true, response.StatusCode/100 == 2
 	if result.failure != nil && !result.lost {
 		result.failure.Status = response.StatusCode
@@ -100,20 +112,21 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) 
 func (c *Client) judge(response *http.Response, started time.Time, call Call) outcome {
 	body, err := readBody(response.Body)
 	if err != nil {
-		return outcome{failure: c.readFailure(cmp.Or(context.Cause(response.Request.Context()), err)), lost: true}
+		failure := c.readFailure(cmp.Or(context.Cause(response.Request.Context()), err))
+		return outcome{failure: failure, lost: true, reply: Reply{Status: response.StatusCode, Header: response.Header}}
 	}
 	reply := NewReply(response.StatusCode, response.Header, body, started)
 	if reply.URL, reply.redirectCounts = response.Request.URL, call.ReadsRedirects; reply.IsRedirect() && !call.ReadsRedirects {
-		return outcome{failure: reply.redirectFailure("")}
+		return outcome{failure: reply.redirectFailure(""), reply: reply}
 	}
 	if err = call.Judge(reply); err == nil {
-		return outcome{}
+		return outcome{reply: reply}
 	}
 	failure := *token.AsError(err)
 	if transientStatus(response.StatusCode) && failure.Kind == token.Failed {
 		failure.Kind = token.Transient
 	}
-	return outcome{failure: &failure, retryAfter: retryAfter(response.Header)}
+	return outcome{failure: &failure, retryAfter: retryAfter(response.Header), reply: reply}
 }
 
 func (c *Client) newRequest(ctx context.Context, call Call) (*http.Request, error) {

@@ -3,6 +3,7 @@ package transport
 import (
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/tidwall/gjson"
@@ -10,13 +11,13 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// Unexpected describes a reply that lacks what was wanted, such as "a token". It shows the reply's
-// keys and none of its values, but for an error code in the style of OAuth 2.0.
+// Unexpected describes a reply that lacks what was wanted, such as "a token". The client adds
+// an outline of the exchange.
 func (r Reply) Unexpected(wanted string) *token.Error {
 	if r.IsRedirect() {
 		return r.redirectFailure(wanted)
 	}
-	failure := &token.Error{Code: httpCode(r.Status), Next: checkEndpoint}
+	failure := &token.Error{Code: httpCode(r.Status), Next: checkEndpoint, Unexplained: true}
 	switch r.format {
 	case formatEmpty:
 		failure.Cause = "The server sent an empty reply instead of " + wanted
@@ -30,12 +31,15 @@ func (r Reply) Unexpected(wanted string) *token.Error {
 		failure.Cause = "The reply is cut off or is not valid JSON"
 	case formatFields, formatXML:
 		failure.Cause = "The reply does not hold " + wanted
-		if keys := keyPaths(r.body, "", 3); len(keys) > 0 {
+		if keys := r.Keys(); len(keys) > 0 && r.OK() {
 			failure.Detail = "its keys are " + strings.Join(keys, ", ")
 		}
 		if code := r.Text("error"); errorCode.MatchString(code) {
 			failure.Code = code + ", " + failure.Code
 		}
+	}
+	if r.Status >= http.StatusBadRequest && !r.SuggestsWrongURL() {
+		failure.Cause, failure.Next = "The server refused the call", "Compare the call with what the reply says, and with the vendor's documentation."
 	}
 	switch {
 	case r.Status == http.StatusUnauthorized || r.Status == http.StatusForbidden:
@@ -43,12 +47,20 @@ func (r Reply) Unexpected(wanted string) *token.Error {
 	case r.Status == http.StatusProxyAuthRequired:
 		failure.Next = "The proxy wants a password. Check http.proxy_url."
 	case r.Status == http.StatusTooManyRequests:
-		failure.Next = "The server limits the rate of calls. Wait, or set reuse_across_runs to make fewer."
+		failure.Next = "The server limits the rate of calls. Wait, and keep the token in the store, with reuse_across_runs, if the block does not yet."
 	case r.Status >= http.StatusInternalServerError:
-		failure.Next = "The fault is on the server's side. Try again later."
+		failure.Cause, failure.Next = "The server failed to answer the call", "The fault is on the server's side. Try again later."
 	}
 	return failure
 }
+
+// SuggestsWrongURL reports whether the reply looks like that of something other than the API.
+func (r Reply) SuggestsWrongURL() bool {
+	return r.format == formatHTML || r.IsRedirect() || slices.Contains([]int{http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusGone, http.StatusMisdirectedRequest}, r.Status)
+}
+
+// Keys lists the paths of the reply's fields, to a depth of three.
+func (r Reply) Keys() []string { return keyPaths(r.body, "", 3) }
 
 var errorCode = regexp.MustCompile(`^[a-z]{2,15}(_[a-z]{2,15}){1,3}$`)
 

@@ -1,0 +1,110 @@
+package transport
+
+import (
+	"fmt"
+	"html"
+	"io"
+	"maps"
+	"net/http"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/scrub"
+)
+
+const (
+	maxOutlineNames = 30
+	maxOutlineText  = 300
+)
+
+// outline describes an exchange by its names. The only values in it are the path and an error's text.
+func (c *Client) outline(request *http.Request, reply Reply) string {
+	text := fmt.Sprintf("The call was %s %s%s.\nThe reply was HTTP %d%s.", request.Method, c.printable(withoutQuery(request.URL), maxOutlineText),
+		with(c.names("headers", slices.Sorted(maps.Keys(request.Header))),
+			c.names("query parameters", slices.Sorted(maps.Keys(FirstValues(c.scrubber.Text(request.URL.RawQuery))))),
+			c.bodyOutline(request)),
+		reply.Status,
+		with(c.names("keys", reply.Keys()), c.names("headers", slices.Sorted(maps.Keys(reply.Header))), c.names("cookies", cookieNames(reply.Header))))
+	if reply.Status < http.StatusBadRequest {
+		return text
+	}
+	for _, line := range reply.Header["Set-Cookie"] {
+		if cookie, err := http.ParseSetCookie(line); err == nil && looksLikeToken.MatchString(cookie.Value) {
+			c.Conceal(cookie.Value)
+		}
+	}
+	if words := c.errorText(reply); words != "" {
+		text += "\nIts text was: " + words
+	}
+	return text
+}
+
+func with(parts ...string) string {
+	if parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" }); len(parts) == 0 {
+		return ""
+	}
+	return ", with " + strings.Join(parts, " and ")
+}
+
+func (c *Client) names(of string, names []string) string {
+	if len(names) == 0 {
+		return ""
+	}
+	shown := slices.Clone(names[:min(len(names), maxOutlineNames)])
+	for i, name := range shown {
+		shown[i] = unknownToken.ReplaceAllStringFunc(name, maskIfToken)
+	}
+	return "the " + of + " [" + c.printable(strings.Join(shown, ", "), 2*maxOutlineText) + "]"
+}
+
+func (c *Client) bodyOutline(request *http.Request) string {
+	if request.ContentLength == 0 {
+		return ""
+	}
+	reader, _ := request.GetBody() // It is in memory.
+	body, _ := io.ReadAll(reader)
+	// Plain text that looks like a form may be one secret with an equals sign in it.
+	if !strings.HasPrefix(request.Header.Get("Content-Type"), "text/plain") || body[0] == '<' {
+		if fields := NewReply(0, nil, []byte(c.scrubber.Text(string(body))), time.Time{}).Keys(); len(fields) > 0 {
+			return c.names("fields", fields)
+		}
+	}
+	return "a body that has no fields"
+}
+
+func cookieNames(header http.Header) (names []string) {
+	for _, line := range header["Set-Cookie"] {
+		if name, _, ok := strings.Cut(line, "="); ok {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+var (
+	markup = regexp.MustCompile(`(?is)<script.*?</script>|<style.*?</style>|<[^>]*>`)
+	// An error may bring a token that the client has never seen, such as one for a second factor. It is
+	// told by its name or by its looks.
+	namedToken   = regexp.MustCompile(`(?i)((?:token|secret|passw|key|session|sid|ticket|cookie|credential)[\w-]*(?:"\s*:\s*"|=|>))[^"&<\s]+("|&|<|$)`)
+	unknownToken = regexp.MustCompile(`[\w+/=.~%-]{20,}`)
+	// A word or a name has few digits, and few changes from small letters to capitals.
+	randomLooking = regexp.MustCompile(`^(?:\D*\d){3}|(?:[a-z][A-Z][^/. ]*){5}|[A-Za-z0-9]{32}|[A-Z0-9]{20}`)
+)
+
+func maskIfToken(word string) string {
+	if randomLooking.MatchString(word) {
+		return scrub.Mask
+	}
+	return word
+}
+
+func (c *Client) errorText(reply Reply) string {
+	text := c.scrubber.Text(string(reply.raw))
+	if reply.format == formatHTML {
+		text = html.UnescapeString(markup.ReplaceAllString(text, " "))
+	}
+	text = namedToken.ReplaceAllString(strings.TrimSpace(text), "${1}"+scrub.Mask+"${2}")
+	return c.printable(unknownToken.ReplaceAllStringFunc(text, maskIfToken), maxOutlineText)
+}
