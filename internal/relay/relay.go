@@ -13,6 +13,7 @@ import (
 	"net/http/httputil"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
@@ -55,6 +56,8 @@ type Relay struct {
 	server  *http.Server
 	proxy   httputil.ReverseProxy
 	guard   stormGuard
+	// hasReached is set once upstream has answered.
+	hasReached atomic.Bool
 }
 
 // Start listens on a random loopback port. The relay logs to ctx, and outlives it.
@@ -116,16 +119,22 @@ func (r *Relay) fail(w http.ResponseWriter, _ *http.Request, err error) {
 	}
 	failure, ok := errors.AsType[*token.Error](err)
 	if !ok {
-		failure = r.config.Client.Explain(err)
+		failure = r.config.Client.Explain(err).Advise("This was the call to the relay's upstream, which is relay.upstream or else base_url.")
 	}
 	tflog.Warn(r.running, "The relay could not pass a request on", map[string]any{"error": failure.Error()})
-	refuse(w, http.StatusBadGateway, failure.Error())
+	// Consumers retry a 502 and then discard its body, so it is kept for what a retry may cure. An upstream
+	// that has never answered is more likely wrong than down.
+	status := http.StatusFailedDependency
+	if (failure.Kind == token.Transient || failure.Kind == token.Full) && (ok || r.hasReached.Load()) {
+		status = http.StatusBadGateway
+	}
+	refuse(w, status, failure.Error())
 }
 
 func refuse(w http.ResponseWriter, status int, reason string) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(map[string]string{"error": "authtoken relay: " + strings.ReplaceAll(reason, "\n\n", " ")})
+	_ = json.NewEncoder(w).Encode(map[string]string{"error": "authtoken relay: " + strings.Join(strings.Fields(reason), " ")})
 }
 
 type copyBuffer [32 << 10]byte

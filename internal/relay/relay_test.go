@@ -332,14 +332,16 @@ func TestRefusedPBXTokensGiveTheirSlotsBack(t *testing.T) {
 	testkit.Equal(t, "slots at the end", f.vendor.Stats().Live, 0)
 }
 
-func TestItsOwnFailuresAre502sWithNoSecret(t *testing.T) {
+// restapi shows the body of any status but 429 and 5xx.
+func TestALastingFailureIsA424WithItsCauseAndNoSecret(t *testing.T) {
 	unreachable := start(t, "pbx", simulator.Options{}, "http://"+testkit.ClosedAddress())
 	noToken := start(t, "pbx", simulator.Options{}, "")
 	noToken.vendor.KillAccessTokens()
 	noToken.vendor.Inject(simulator.Fault{Kind: simulator.Echo, Path: "refresh_token"}, simulator.Fault{Kind: simulator.HTML, Path: "get_token"})
-	for want, f := range map[string]fixture{"connection to the server failed": unreachable, "an HTML page": noToken} {
+	untrusted := start(t, "vbot", simulator.Options{}, testkit.Simulate(t, simulator.VBot, simulator.Options{TLS: true}).URL)
+	for want, f := range map[string]fixture{"relay.upstream": unreachable, "certificate is not trusted": untrusted, "an HTML page": noToken} {
 		got := f.get("/ping")
-		testkit.Equal(t, "status", got.status, http.StatusBadGateway)
+		testkit.Equal(t, "status", got.status, http.StatusFailedDependency)
 		testkit.Contains(t, got.body, "authtoken relay", want)
 		testkit.Lacks(t, got.body, f.lease.Token.Access[:20], f.lease.Token.Refresh[:20], f.URL())
 	}

@@ -35,6 +35,7 @@ func (f forwarder) send(request *http.Request, body *recording, t token.Token) (
 		if err != nil {
 			return nil, token.NotRefused, err
 		}
+		f.hasReached.Store(true)
 		refusal := f.readRefusal(response)
 		if refusal == token.SignAgain && attempt < maxSignatures {
 			if _, unrepeatable := body.whole(); unrepeatable == nil {
