@@ -33,9 +33,12 @@ func (l *Lease) Warnings() []Warning {
 			"The server says that its new token expired at %s. The token is passed on all the same. Check this machine's clock, and time_zone where the block has one.",
 			t.ExpiresAt.UTC().Format(time.RFC3339))})
 	case l.terms.MinTTL != nil && left < *l.terms.MinTTL:
+		next := "Lower min_ttl. A run that outlives a token needs an ephemeral block with the relay."
+		if l.terms.Relayed {
+			next = "Lower min_ttl, since the relay renews the token when it must."
+		}
 		warnings = append(warnings, Warning{"The token does not meet min_ttl", fmt.Sprintf(
-			"min_ttl is %s, but the best token to be had has %s left. Lower min_ttl, or use the relay for a run that outlives a token.",
-			*l.terms.MinTTL, left.Round(time.Second))})
+			"min_ttl is %s, but the best token to be had has %s left. %s", *l.terms.MinTTL, left.Round(time.Second), next)})
 	}
 	return warnings
 }

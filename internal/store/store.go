@@ -52,6 +52,7 @@ type Store struct {
 	sealer  sealer
 	rescue  rescuePlaces
 	swept   sync.Once
+	isNew   bool
 }
 
 // Open connects to a store, making it if it is new, and proves that the key is its key.
@@ -67,18 +68,16 @@ func open(ctx context.Context, config Config, create bool) (opened *Store, err e
 	if err != nil {
 		return nil, err
 	}
-	if !create {
-		var check []byte
-		check, err = read(ctx, place, keyCheckName)
-		create = check != nil
-	}
-	if create {
+	check, err := read(ctx, place, keyCheckName)
+	if err == nil && (create || check != nil) {
 		opened, err = New(ctx, place, config.EncryptionKey, defaultRescueFolders()...)
 	}
 	if opened == nil {
 		_ = place.Close()
+		return nil, err
 	}
-	return opened, err
+	opened.isNew = check == nil
+	return opened, nil
 }
 
 // New is Open for any backend. The rescue places take an entry that the backend refuses.
@@ -92,6 +91,9 @@ func New(ctx context.Context, place Backend, key string, rescue ...Backend) (*St
 
 // String says where the store is.
 func (s *Store) String() string { return s.backend.String() }
+
+// IsNew reports whether Open has just made the store.
+func (s *Store) IsNew() bool { return s.isNew }
 
 // Close ends the connection.
 func (s *Store) Close() error { return s.backend.Close() }

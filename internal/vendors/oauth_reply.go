@@ -16,7 +16,7 @@ const OAuthIDToken = "id_token"
 // OAuthReader reads the replies of RFC 6749 section 5, and what real servers make of them.
 type OAuthReader struct {
 	Server string
-	// CheckClient and CheckGrant say what to do when either is refused.
+	// CheckClient and CheckGrant say what to do when either is refused. Each must hold for the block at hand.
 	CheckClient, CheckGrant string
 	// CheckProof says what to do when the server finds fault with DPoP.
 	CheckProof string
@@ -31,7 +31,7 @@ type OAuthReader struct {
 // RefreshingWith returns the reader for a request that presents refreshToken.
 func (o OAuthReader) RefreshingWith(refreshToken string) OAuthReader {
 	o.SingleUse, o.refreshToken = true, refreshToken
-	o.CheckGrant = "The refresh token is spent, expired or revoked."
+	o.CheckGrant = "The refresh token is spent, expired or revoked, or belongs to another client."
 	return o
 }
 
@@ -82,7 +82,7 @@ func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error 
 	}
 	stated := code != "" || message != ""
 	if stated {
-		failure.Cause, failure.Detail = o.Server+" refused the call", message
+		failure.Cause, failure.Detail, failure.Unexplained = o.Server+" refused the call", message, message == ""
 	}
 	if o.CheckProof != "" && strings.Contains(strings.ToLower(code+message), "dpop") {
 		failure.Kind, failure.Cause, failure.Next = token.Failed, o.Server+" refused the call over DPoP", o.CheckProof
@@ -90,10 +90,13 @@ func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error 
 	}
 	if known, ok := o.remedy(code); ok {
 		failure.Kind, failure.Cause, failure.Next = known.Kind, o.Server+" "+known.Cause, known.Next
+		failure.Unexplained = strings.EqualFold(code, "invalid_request")
 		return failure
 	}
 	if refused := stated || failure.Kind == token.Rejected; refused && !reply.ServerAtFault() && reply.Status != http.StatusNotFound {
-		failure.Kind, failure.Next = o.refusal(), strings.TrimSpace("The reply does not say what was wrong. "+o.CheckClient)
+		if failure.Kind, failure.Next = o.refusal(), cmp.Or(o.CheckClient, failure.Next); stated {
+			failure.Next = strings.TrimSpace("Go by the server's words first. They may also stand for a wrong credential. " + o.CheckClient)
+		}
 	}
 	return failure
 }

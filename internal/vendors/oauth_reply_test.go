@@ -59,7 +59,7 @@ func TestOAuthErrors(t *testing.T) {
 		{400, `{"error":{"type":"OAuthException","code":101,"message":"bad app"}}`, "(101, HTTP 400): bad app", token.Rejected},
 		{400, `{"errorCode":"invalid_client","errorSummary":"unknown"}`, "rejected the client", token.Rejected},
 		{401, `{"errors":[{"errorType":"invalid_client","message":"no"}]}`, "rejected the client", token.Rejected},
-		{401, ``, "empty reply", token.Rejected},
+		{401, ``, "Access was refused", token.Rejected},
 		{404, `{"message":"Not Found"}`, "Check that the URL", token.Failed},
 		{500, `{"error":"server_error"}`, "server's side", token.Failed},
 		{200, `{"code":0,"data":{"access_token":"hunter2"}}`, "keys are code, data.access_token", token.Failed},

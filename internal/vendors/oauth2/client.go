@@ -33,12 +33,27 @@ var (
 	registeredAuths = map[ClientAuth]ClientAuth{"client_secret_basic": AuthBasic, "client_secret_post": AuthPost, "tls_client_auth": AuthTLS}
 )
 
-func (a ClientAuth) advice() string {
+func (o *Adapter) clientAdvice() string {
+	check := "Check client_id and client_secret."
+	switch {
+	case o.ClientAuth == AuthNone && o.ClientID == "":
+		return "The block names no client. If the server wants one, set client_id and its credential."
+	case o.ClientAuth == AuthNone:
+		check = "Check client_id, and that the client is a public one, since no credential is sent."
+	case o.ClientAuth == AuthAssertion && o.ClientAssertion == "":
+		check = "Check client_id."
+	case o.ClientAuth == AuthAssertion:
+		check = "Check client_id, and the audience and expiry of client_assertion."
+	case o.ClientAuth == AuthPrivateKeyJWT:
+		check = "Check client_id, private_key_pem, key_id and assertion_audience."
+	case o.ClientAuth == AuthTLS:
+		check = "Check client_id and the client's certificate."
+	}
 	var others []string
-	for _, method := range slices.DeleteFunc(slices.Clone(clientAuths), func(other ClientAuth) bool { return other == a }) {
+	for _, method := range slices.DeleteFunc(slices.Clone(clientAuths), func(other ClientAuth) bool { return other == o.ClientAuth }) {
 		others = append(others, string(method))
 	}
-	return fmt.Sprintf("Check client_id and its credential. client_auth is %s; the server may expect another: %s.", a, strings.Join(others, ", "))
+	return fmt.Sprintf("%s client_auth is %s; the server may expect another: %s.", check, o.ClientAuth, strings.Join(others, ", "))
 }
 
 // Format is how a request's parameters travel.

@@ -120,20 +120,25 @@ func values(t token.Token) map[string]string {
 
 // reader gives advice that fits the block's grant.
 func (o *Adapter) reader() vendors.OAuthReader {
-	reader := vendors.OAuthReader{Server: "The authorization server", CheckClient: o.ClientAuth.advice(), TakesIDToken: true}
+	reader := vendors.OAuthReader{Server: "The authorization server", CheckClient: o.clientAdvice(), TakesIDToken: true}
 	switch o.Grant {
 	case GrantAuthorizationCode:
 		reader.CheckGrant = "The code is spent or expired, or redirect_uri or code_verifier is not the one it was issued for."
 	case GrantPassword:
 		reader.CheckGrant = "Check username and password."
 	case GrantJWTBearer:
-		reader.CheckGrant = "Check the assertion: its key, issuer, subject, audience and expiry."
+		if reader.CheckGrant = "Check the assertion: its issuer, subject, audience and expiry."; o.SignsAssertion {
+			reader.CheckGrant = "Check the key that signs the assertion, its issuer, subject and audience, and this machine's clock."
+		}
 	case GrantTokenExchange:
 		reader.CheckGrant = "Check the subject token: its issuer, audience and expiry."
 	case GrantClientCredentials:
 		reader.CheckGrant = "Check what the client is registered for. " + reader.CheckClient
 	default:
 		reader.CheckGrant = "Check the grant's parameters against the vendor's documentation."
+	}
+	if o.Grant == GrantPassword {
+		reader.CheckClient += " Some servers answer a wrong username or password in the same way."
 	}
 	if reader.CheckProof = "The server wants a DPoP proof. Set dpop = true, and call the API through the relay."; o.DPoP {
 		reader.CheckProof = "Check this machine's clock, and that the token endpoint's URL is the one that the server knows itself by."

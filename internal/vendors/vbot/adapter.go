@@ -55,7 +55,9 @@ func (Adapter) CanRefresh(t token.Token) bool { return t.Refresh != "" }
 // Refresh implements token.Refresher.
 func (v Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error) {
 	v.Client.Conceal(t.Refresh)
-	return vendors.Refreshing(v.call(ctx, transport.Never, replies.RefreshingWith(t.Refresh), url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}))
+	reader := replies.RefreshingWith(t.Refresh)
+	reader.CheckClient = "Check that base_url is the current address of API v2."
+	return vendors.Refreshing(v.call(ctx, transport.Never, reader, url.Values{"grant_type": {"refresh_token"}, "refresh_token": {t.Refresh}}))
 }
 
 func (v Adapter) call(ctx context.Context, repeat transport.Repeat, reader vendors.OAuthReader, form url.Values) (token.Token, error) {
