@@ -3,6 +3,7 @@ package command
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -80,6 +81,9 @@ func (s *signIn) run(ctx context.Context, block flagSet, version string) (err er
 
 	outcome, err := s.obtainChain(ctx)
 	if err != nil {
+		if failure, ok := errors.AsType[*token.Error](err); ok {
+			err = s.block.HintAtStrayCharacters(failure)
+		}
 		return outcomeError{err, "No login was changed."}
 	}
 	s.report(outcome)

@@ -28,16 +28,20 @@ type block struct {
 	// relay is set if the terms are relayed.
 	relay relay.Config
 	vendors.Connection
-	// padded names the secrets that begin or end with white space, which is kept.
-	padded []string
+	arguments *settings.Settings
 }
 
 // prepare does all that can fail before the vendor is called.
 func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftypes.Value, inDataSource bool, diagnostics *diag.Diagnostics) (*block, error) {
-	s := v.Resolve(p.places(v.Name, blockPlace(config, v.Root()))...)
-	s.InDataSource = inDataSource
+	own, inSchema := blockPlace(config, v.Root()), everything
+	s := v.Resolve(p.places(v.Name, own)...)
+	if s.InDataSource = inDataSource; inDataSource {
+		inSchema = fitForState
+		warnOf(diagnostics, own.KeysInState())
+	}
+	warnOf(diagnostics, own.EmptyObjects(v.Root(), inSchema))
 	if unknown := s.Unknown(); len(unknown) > 0 {
-		return nil, &unknownError{paths: unknown}
+		return nil, &unknownError{paths: unknown, canMove: !inDataSource}
 	}
 	if report(diagnostics, "", s.Problems); diagnostics.HasError() {
 		return nil, errReported
@@ -46,7 +50,7 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 	if err != nil {
 		return nil, err
 	}
-	b := &block{client: network.NewClient(s.Secrets()...), padded: s.PaddedSecrets()}
+	b := &block{client: network.NewClient(s.Secrets()...), arguments: s}
 	b.Connection = v.Connect(s, b.client)
 	b.readTerms(s)
 	if report(diagnostics, "", s.Problems); diagnostics.HasError() {
@@ -66,7 +70,7 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 	}
 	b.warnOfArguments(s, diagnostics)
 	if stored {
-		err = p.attachStore(ctx, v, s, &b.account)
+		err = p.attachStore(ctx, v, b, diagnostics)
 	}
 	return b, err
 }
@@ -81,12 +85,10 @@ func (b *block) readTerms(s *settings.Settings) {
 }
 
 func (b *block) warnOfArguments(s *settings.Settings, diagnostics *diag.Diagnostics) {
-	for _, warning := range append(b.Exposure(s, b.relay.Upstream.Server()), s.Warnings...) {
-		diagnostics.AddWarning(warning.Summary, warning.Detail)
-	}
+	warnOf(diagnostics, append(b.Exposure(s, b.relay.Upstream.Server()), s.Warnings...))
 	if unused := s.Unused(); len(unused) > 0 {
 		diagnostics.AddWarning("Arguments without effect", "With its other arguments, this block does not use "+strings.Join(unused, ", ")+
-			". Remove what is not needed, or check grant_type and client_auth.")
+			". Remove what is not needed, or check the arguments that decide how the block logs in.")
 	}
 }
 
@@ -109,8 +111,11 @@ func (p *Provider) lease(ctx context.Context, b *block, diagnostics *diag.Diagno
 	lease, err := p.broker.Open(ctx, b.account, b.terms)
 	if err == nil {
 		warn(diagnostics, lease.Warnings())
-	} else if failure := token.AsError(err); failure.Kind == token.Rejected && len(b.padded) > 0 {
-		err = failure.Advise("White space at the start or end of " + strings.Join(b.padded, ", ") + " was sent as part of it; remove it if it is stray.")
+		return lease, nil
 	}
-	return lease, err
+	failure := b.arguments.HintAtStrayCharacters(token.AsError(err))
+	if kept := b.account.Store; kept != nil && !strings.Contains(failure.Error(), kept.String()) {
+		failure = failure.WithParagraph("This block's store is " + kept.String() + ".")
+	}
+	return nil, failure
 }

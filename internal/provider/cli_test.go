@@ -118,7 +118,7 @@ func TestWrongSecretsURLsAndCertificates(t *testing.T) {
 	}
 	p.setenv("AUTHTOKEN_VBOT_PASSWORD", p.fleet["vbot"].Arguments["password"]+" \n")
 	p.configure(p.forEachVendor(func(vendor string) string { return p.direct(vendor, "", "") })...)
-	p.fails(apply, "code 1003", "code -1", "code 40000", "invalid_grant", "start or end of password", "Check client_id and client_secret", "client_auth is basic")
+	p.fails(apply, "code 1003", "code -1", "code 40000", "invalid_grant", "password ends with a space", "Check client_id and client_secret", "client_auth is basic")
 
 	p.setenv("AUTHTOKEN_PBX_HTTP_TLS_FINGERPRINT_SHA256", "")
 	p.configure(ephemeralBlock("pbx", ""), ephemeralBlock("babelbird", fmt.Sprintf("base_url = %q", testkit.ClosedAddress())),

@@ -18,12 +18,25 @@ func objectPlace(config tftypes.Value, object *settings.Argument) settings.Place
 	return blockPlace(config, object)
 }
 
+// emptyObjects warns of an object of the provider block, and of those within it, that set nothing.
+func emptyObjects(config tftypes.Value, object *settings.Argument, place settings.Place) []settings.Problem {
+	var fields map[string]tftypes.Value
+	if config.IsKnown() && config.As(&fields) == nil && !fields[object.Name].IsNull() && len(place) == 0 {
+		return []settings.Problem{settings.EmptyObject(object, everything)}
+	}
+	return place.EmptyObjects(object, everything)
+}
+
 func blockPlace(config tftypes.Value, root *settings.Argument) settings.Place {
 	return settings.Given(root, plain(config))
 }
 
 // plain turns a value into what settings.Given takes. `json` takes any shape, so `any` it is.
 func plain(raw tftypes.Value) any {
+	// Most values are null, and the variables below are allocated.
+	if raw.IsNull() {
+		return nil
+	}
 	var (
 		text   string
 		truth  bool
@@ -34,8 +47,6 @@ func plain(raw tftypes.Value) any {
 	switch {
 	case !raw.IsKnown():
 		return settings.Unknown{}
-	case raw.IsNull():
-		return nil
 	case raw.Type().Is(tftypes.String) && raw.As(&text) == nil:
 		return text
 	case raw.Type().Is(tftypes.Bool) && raw.As(&truth) == nil:

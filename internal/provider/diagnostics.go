@@ -32,12 +32,26 @@ func warn(diagnostics *diag.Diagnostics, warnings []broker.Warning) {
 	}
 }
 
+func warnOf(diagnostics *diag.Diagnostics, problems []settings.Problem) {
+	for _, problem := range problems {
+		diagnostics.AddWarning(problem.Summary, problem.Detail)
+	}
+}
+
 // unknownError is the failure of a block that needs values which the plan does not have.
-type unknownError struct{ paths []string }
+type unknownError struct {
+	paths []string
+	// canMove is set if the block could take the arguments itself.
+	canMove bool
+}
 
 func (e *unknownError) Error() string {
-	return "These arguments are not known until apply: " + strings.Join(e.paths, ", ") + ". No default or environment variable stands in for them.\n\n" +
-		"Apply what they depend on first, with -target, or move them from the provider block into this block, which then waits for them."
+	text := "These arguments are not known until apply: " + strings.Join(e.paths, ", ") + ". No default or environment variable stands in for them.\n\n" +
+		"Apply what they depend on first, with -target."
+	if e.canMove {
+		text += " Or move them from the provider block into this block, which then waits for them."
+	}
+	return text
 }
 
 // reportOrDefer reports err, unless it only calls for a deferral that the CLI allows.

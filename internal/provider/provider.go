@@ -19,8 +19,11 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
 )
 
-// Address is the provider's source address.
-const Address = "registry.terraform.io/authtoken/authtoken"
+const (
+	// Address is the provider's source address.
+	Address  = "registry.terraform.io/authtoken/authtoken"
+	typeName = "authtoken"
+)
 
 var (
 	_ provider.ProviderWithEphemeralResources = (*Provider)(nil)
@@ -78,7 +81,7 @@ func objects() []*settings.Argument {
 
 // Metadata implements provider.Provider.
 func (p *Provider) Metadata(_ context.Context, _ provider.MetadataRequest, response *provider.MetadataResponse) {
-	response.TypeName, response.Version = "authtoken", p.version
+	response.TypeName, response.Version = typeName, p.version
 }
 
 // Schema implements provider.Provider.
@@ -102,10 +105,11 @@ func (*Provider) ValidateConfig(_ context.Context, request provider.ValidateConf
 
 // Configure implements provider.Provider. An unknown value is kept as such, and troubles only the
 // blocks that need it.
-func (p *Provider) Configure(_ context.Context, request provider.ConfigureRequest, _ *provider.ConfigureResponse) {
+func (p *Provider) Configure(_ context.Context, request provider.ConfigureRequest, response *provider.ConfigureResponse) {
 	defaults := map[string][]settings.Place{}
 	for _, object := range objects() {
 		defaults[object.Name] = []settings.Place{objectPlace(request.Config.Raw, object), settings.Environment(object)}
+		warnOf(&response.Diagnostics, emptyObjects(request.Config.Raw, object, defaults[object.Name][0]))
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()

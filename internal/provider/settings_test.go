@@ -44,7 +44,7 @@ func configured(t *testing.T, document string) *Provider {
 	for _, object := range objects() {
 		fields = append(fields, object)
 	}
-	p.Configure(t.Context(), provider.ConfigureRequest{Config: tfsdk.Config{Raw: valueOf(t, settings.Root(settings.Argument{}, fields...), document)}}, nil)
+	p.Configure(t.Context(), provider.ConfigureRequest{Config: tfsdk.Config{Raw: valueOf(t, settings.Root(settings.Argument{}, fields...), document)}}, &provider.ConfigureResponse{})
 	return p
 }
 

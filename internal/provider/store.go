@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/hashicorp/terraform-plugin-framework/diag"
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
-	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
@@ -28,34 +28,44 @@ func (p *Provider) storeSettings() (*settings.Settings, error) {
 	return s, nil
 }
 
-// attachStore gives an account the store, and what the commands will need to know of its block.
-func (p *Provider) attachStore(ctx context.Context, v *vendors.Vendor, block *settings.Settings, account *broker.Account) (err error) {
-	account.Arguments = block.PublicJSON()
-	if account.Store, err = p.openStore(ctx, account.Timeout); err == nil && account.Adapter.Identity().HasLogin() {
-		p.storeMu.Lock()
-		defer p.storeMu.Unlock()
-		account.HowToSignIn = v.HowToSignIn(block, p.storeRead)
-	}
-	return err
-}
-
-// openStore opens the store once. A failure stands for the whole run, so that each block does not
-// wait for it anew.
-func (p *Provider) openStore(ctx context.Context, timeout time.Duration) (*store.Store, error) {
+// attachStore gives a block the store, and what the commands will need to know of it.
+func (p *Provider) attachStore(ctx context.Context, v *vendors.Vendor, b *block, diagnostics *diag.Diagnostics) (err error) {
 	p.storeMu.Lock()
 	defer p.storeMu.Unlock()
+	if err := p.openStore(ctx, b.account.Timeout, diagnostics); err != nil {
+		return err
+	}
+	b.account.Store, b.account.Arguments = p.store, b.arguments.PublicJSON()
+	if b.Adapter.Identity().HasLogin() {
+		b.account.HowToSignIn = v.HowToSignIn(b.arguments, p.storeRead)
+	}
+	return nil
+}
+
+// openStore opens the store once, under storeMu. A failure stands for the whole run, so that each block
+// does not wait for it anew.
+func (p *Provider) openStore(ctx context.Context, timeout time.Duration, diagnostics *diag.Diagnostics) error {
 	if p.store != nil || p.storeFailure != nil {
-		return p.store, p.storeFailure
+		return p.storeFailure
 	}
 	s, err := p.storeSettings()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout+store.LockLease)
 	defer cancel()
+	config := s.StoreConfig()
+	if p.store, p.storeFailure = store.Open(ctx, config); p.storeFailure != nil {
+		return p.storeFailure
+	}
 	p.storeRead = s
-	p.store, p.storeFailure = store.Open(ctx, s.StoreConfig())
-	return p.store, p.storeFailure
+	tflog.Info(ctx, "Using the token store", map[string]any{"store": p.store.String()})
+	// A key without a place is what remains of store = { url = …, encryption_key = … }.
+	if p.store.IsNew() && config.Directory+config.RedisURL == "" && config.EncryptionKey != "" {
+		diagnostics.AddWarning("A new store was made on this machine", "The store has a key but no directory or redis_url, so it was made in "+p.store.String()+
+			". If you meant another place, check the names. "+settings.ValidNames(settings.Store, everything))
+	}
+	return nil
 }
 
 type spareStore struct {

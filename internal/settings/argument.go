@@ -43,6 +43,8 @@ type Argument struct {
 
 	// Whole makes an object come from one place, where otherwise each field is looked up alone.
 	Whole bool
+	// MayBeEmpty is set for an object that means something without any field.
+	MayBeEmpty bool
 	// Alternatives are the choices among an object's fields.
 	Alternatives []Either
 

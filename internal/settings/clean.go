@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -101,18 +102,32 @@ func oneOf[Choice ~string](choices ...Choice) Cleaner {
 	}
 }
 
-// duration reads Go's notation, or a bare number as seconds.
+// Go's notation has no unit above the hour.
+var leadingDays = regexp.MustCompile(`^(\d+(?:\.\d+)?)d`)
+
+// duration reads Go's notation, days before it, or a bare number as seconds.
 func duration(least time.Duration) Cleaner {
 	return func(text string) (string, error) {
 		text = strings.ToLower(strings.Join(strings.Fields(text), ""))
 		if _, err := strconv.ParseFloat(text, 64); err == nil {
 			text += "s"
 		}
-		length, err := time.ParseDuration(text)
-		if err != nil || length < least || length > math.MaxInt64/4 {
-			return "", fmt.Errorf(`it must be a duration such as "90s", "5m" or "1h30m", and at least %s`, least)
+		if found := leadingDays.FindStringSubmatch(text); found != nil {
+			days, _ := strconv.ParseFloat(found[1], 64) // The pattern admits only numbers.
+			text = strconv.FormatFloat(24*days, 'f', -1, 64) + "h" + text[len(found[0]):]
 		}
-		return length.String(), nil
+		switch length, err := time.ParseDuration(text); {
+		case err != nil || length > math.MaxInt64/4:
+			return "", errors.New(`it must be a duration such as "90s", "5m", "1h30m" or "7d", of 70 years at most`)
+		case length < 0:
+			return "", errors.New("it must not be negative")
+		case length < least && length == 0:
+			return "", errors.New("it must be more than zero")
+		case length < least:
+			return "", fmt.Errorf("it must be at least %s", least)
+		default:
+			return length.String(), nil
+		}
 	}
 }
 

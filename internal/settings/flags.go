@@ -46,7 +46,7 @@ func (s *Settings) publicFields(parent *Argument) map[string]any {
 	fields := map[string]any{}
 	for _, field := range parent.fields {
 		switch found := s.values[field]; {
-		case field.Secret || !found.set():
+		case found.isSecret(field) || !found.set():
 		case field.kind == KindObject:
 			fields[field.Name] = s.publicFields(field)
 		case found.given != nil:
@@ -78,7 +78,7 @@ func (s *Settings) PublicFlags(prefix string, leaveOut ...Declared) []string {
 		found, flag := s.values[field], "--"+Flag(prefix, field)
 		isLeftOut := func(other Declared) bool { return other.declaration() == field || other.declaration() == field.parent }
 		switch {
-		case field.Secret || found.given == nil || !found.set() || slices.ContainsFunc(leaveOut, isLeftOut):
+		case found.isSecret(field) || found.given == nil || !found.set() || slices.ContainsFunc(leaveOut, isLeftOut):
 		case field.kind == KindBool && found.text == "true":
 			words = append(words, flag)
 		case field.kind == KindBool:
@@ -108,7 +108,7 @@ func isNotPlain(r rune) bool { return r <= ' ' || r > '~' || r == ',' || r == '[
 func (s *Settings) SecretVariables() []string {
 	var variables []string
 	for field := range s.root.Leaves() {
-		if found := s.values[field]; field.Secret && found.used && found.set() {
+		if found := s.values[field]; found.isSecret(field) && found.used && found.set() {
 			variables = append(variables, Variable(s.root, field))
 		}
 	}

@@ -15,7 +15,7 @@ var (
 
 var (
 	timeout             = Duration(Argument{Name: "timeout", Default: "30s", Description: "Time allowed for a call, retries included."}, time.Millisecond)
-	maxRetries          = Count(Argument{Name: "max_retries", Default: "3", Description: "Retries after a passing fault. A rejected credential and a single-use grant are never retried."})
+	maxRetries          = Count(Argument{Name: "max_retries", Default: "3", Description: "Retries after a temporary failure. A rejected credential and a single-use grant are never retried."})
 	caCertificates      = Text(Argument{Name: "ca_cert_pem", Clean: Authorities, Description: "PEM certificates to trust besides the system's."})
 	clientKey           = Text(Argument{Name: "client_key_pem", Secret: true, Clean: PrivateKey, Description: "Private key of `client_cert_pem`."})
 	clientKeyPassphrase = Text(Argument{Name: "client_key_passphrase", Secret: true, Clean: Credential, Description: "Passphrase of an encrypted `client_key_pem`."})

@@ -38,7 +38,7 @@ type Problem struct {
 
 // Resolve merges places, nearest first.
 func Resolve(root *Argument, places ...Place) *Settings {
-	s := &Settings{root: root, values: Place{}, unread: maps.Clone(places[0])}
+	s := &Settings{root: root, values: make(Place, 2*len(root.fields)), unread: maps.Clone(places[0])}
 	s.merge(root, places)
 	return s
 }
@@ -53,6 +53,7 @@ func (s *Settings) merge(parent *Argument, places []Place) {
 		var found value
 		if nearest >= 0 && !slices.Contains(excluded, field) {
 			found = places[nearest][field]
+			found.inBlock = nearest == 0
 		}
 		if !found.set() {
 			found.text = field.Default
@@ -150,13 +151,6 @@ func (s *Settings) Secrets() []string {
 	return secrets
 }
 
-// PaddedSecrets names the secrets that begin or end with white space, which is kept.
-func (s *Settings) PaddedSecrets() []string {
-	return s.values.paths(func(argument *Argument, found value) bool {
-		return argument.Secret && slices.ContainsFunc(found.texts(), func(secret string) bool { return strings.TrimSpace(secret) != secret })
-	})
-}
-
 // use returns an argument's value and notes that it has had an effect.
 func (s *Settings) use(argument *Argument) value {
 	found, listed := s.values[argument]
@@ -177,6 +171,9 @@ func (s *Settings) Has(argument Declared) bool { return s.use(argument.declarati
 
 // IsSet is Has for a look that does not count as a use.
 func (s *Settings) IsSet(argument Declared) bool { return s.values[argument.declaration()].set() }
+
+// InBlock reports whether the block itself sets an argument.
+func (s *Settings) InBlock(argument Declared) bool { return s.values[argument.declaration()].inBlock }
 
 // NeedOne demands at least one of arguments.
 func (s *Settings) NeedOne(arguments ...Declared) {

@@ -26,6 +26,8 @@ type value struct {
 	variable string
 	// used is set once the value has had an effect.
 	used bool
+	// inBlock is set if it came from the nearest place.
+	inBlock bool
 }
 
 // set is false for "", which stops the search of further places but chooses no alternative.

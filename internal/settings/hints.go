@@ -1,0 +1,101 @@
+package settings
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// This file finds the mistakes that leave the arguments valid.
+
+// EmptyObjects warns of the objects of root that p has without any field. That is all that remains of
+// a misspelt name, because the CLIs drop it. inSchema says which fields the block has.
+func (p Place) EmptyObjects(root *Argument, inSchema func(*Argument) bool) []Problem {
+	var warnings []Problem
+	for _, object := range root.fields {
+		if object.kind == KindObject && !object.MayBeEmpty && p.Mentions(object) && !slices.ContainsFunc(object.fields, func(field *Argument) bool { return p.Mentions(field) }) {
+			warnings = append(warnings, EmptyObject(object, inSchema))
+		}
+	}
+	return warnings
+}
+
+// EmptyObject is the warning for one such object.
+func EmptyObject(object *Argument, inSchema func(*Argument) bool) Problem {
+	return Problem{Summary: object.Name + " sets nothing", Detail: object.Name + " = { … } has no value under a name that it knows. " + ValidNames(object, inSchema)}
+}
+
+// ValidNames says which names an object takes. inSchema may be nil for all of them.
+func ValidNames(object *Argument, inSchema func(*Argument) bool) string {
+	var names []string
+	for _, field := range object.fields {
+		if inSchema == nil || inSchema(field) {
+			names = append(names, field.Name)
+		}
+	}
+	return fmt.Sprintf("Terraform and OpenTofu drop a misspelt name inside an object without a word. The names of %s are %s.", object.Name, strings.Join(names, ", "))
+}
+
+// isSecret is true also for a certificate's file that has the key in it.
+func (v value) isSecret(field *Argument) bool {
+	const shortestKey = 64
+	return field.Secret || slices.ContainsFunc(v.texts(), func(text string) bool { return len(text) >= shortestKey && keys.HoldsPrivate(text) })
+}
+
+// KeysInState warns of the private keys among a data source's own arguments.
+func (p Place) KeysInState() []Problem {
+	var warnings []Problem
+	for _, path := range p.paths(func(field *Argument, found value) bool { return found.isSecret(field) }) {
+		warnings = append(warnings, Problem{
+			Summary: "A private key goes to state",
+			Detail:  path + " holds a private key, and a data source's arguments are saved in state. Give it in the provider block or the environment instead.",
+		})
+	}
+	return warnings
+}
+
+// HintAtStrayCharacters adds to a failure what a person cannot see in the arguments. Such characters are
+// sent as they are, since they may belong there.
+func (s *Settings) HintAtStrayCharacters(failure *token.Error) *token.Error {
+	if failure.Kind == token.Transient || failure.Kind == token.Full {
+		return failure
+	}
+	for field := range s.root.Leaves() {
+		for _, text := range s.values[field].texts() {
+			if stray := strayCharacter(text, field.Secret); stray != "" {
+				failure = failure.WithParagraph(field.Path() + " " + stray + ", which counts as part of it. If that came from copying or from a file, remove it.")
+				break
+			}
+		}
+	}
+	return failure
+}
+
+func strayCharacter(text string, endsMatter bool) string {
+	runes := []rune(text)
+	if i := slices.IndexFunc(runes, func(r rune) bool { return r > unicode.MaxASCII && !unicode.IsPrint(r) }); i >= 0 {
+		return "holds " + characterName(runes[i])
+	}
+	switch {
+	case !endsMatter || text == "":
+		return ""
+	case unicode.IsSpace(runes[0]):
+		return "begins with " + characterName(runes[0])
+	case unicode.IsSpace(runes[len(runes)-1]):
+		return "ends with " + characterName(runes[len(runes)-1])
+	default:
+		return ""
+	}
+}
+
+func characterName(r rune) string {
+	names := map[rune]string{' ': "a space", '\t': "a tab", '\n': "a line end", '\r': "a line end", '\u00a0': "a no-break space", '\u202f': "a no-break space", '\u200b': "a zero-width space"}
+	if name, known := names[r]; known {
+		return name
+	}
+	return fmt.Sprintf("the invisible character %U", r)
+}

@@ -1,0 +1,38 @@
+package settings
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+func TestStrayCharacters(t *testing.T) {
+	for text, want := range map[string]string{
+		"\r\nsecret": "begins with a line end", "secret ": "ends with a space", "se\u00a0cret": "holds a no-break space", "\u200bsecret": "holds a zero-width space",
+		"secret\u200e": "holds the invisible character U+200E", "a secret é\nof two lines": "", "": "",
+	} {
+		testkit.Equal(t, text, strayCharacter(text, true), want)
+	}
+	testkit.Equal(t, "a prefix", strayCharacter("Token ", false), "")
+}
+
+func TestDurationsInDaysAndWhyOneIsRefused(t *testing.T) {
+	for text, want := range map[string]string{"7d": "168h0m0s", "1.5 D": "36h0m0s", "1d2h30m": "26h30m0s"} {
+		testkit.Equal(t, text, testkit.Must(duration(1)(text)), want)
+	}
+	for text, want := range map[string]string{"1w": `"7d"`, "0": "more than zero", "-5m": "not be negative", "99999d": "70 years"} {
+		_, err := duration(1)(text)
+		testkit.Fails(t, err, want)
+		testkit.Lacks(t, err.Error(), "1ns")
+	}
+}
+
+func TestAKeyInACertificatesFileIsNeitherPrintedNorStored(t *testing.T) {
+	certificate, key := testkit.SelfSigned("client")
+	root := Root(Argument{Name: "test"}, HTTP)
+	s := Resolve(root, Given(root, map[string]any{"http": map[string]any{"client_cert_pem": certificate + key}}))
+	s.HTTPOptions("test")
+	testkit.Lacks(t, string(s.PublicJSON())+strings.Join(s.PublicFlags(""), " "), "PRIVATE")
+	testkit.Equal(t, "variables", strings.Join(s.SecretVariables(), " "), "AUTHTOKEN_TEST_HTTP_CLIENT_CERT_PEM")
+}
