@@ -12,14 +12,14 @@ import (
 func check(s *settings.Settings) {
 	for _, call := range []callArgument{loginCall, refreshCall, revokeCall} {
 		if s.Has(call) && !s.Has(call.url) {
-			s.Fail("Missing "+call.url.Path(), call.Name+" needs a url.")
+			s.Fail("Missing "+call.url.Path(), call.Name+" needs a url. "+settings.ValidNames(call.Argument, nil))
 		}
 	}
 	if s.Has(response) && !s.Has(tokenPath) && !s.Has(tokenHeader) && !s.Has(tokenCookie) {
-		s.Fail("Missing response.token", "response needs one of token, token_header and token_cookie.")
+		s.Fail("Missing response.token", "response needs one of token, token_header and token_cookie. "+settings.ValidNames(response, nil))
 	}
 	if s.Has(mint) && !s.Has(mintToken) {
-		s.Fail("Missing mint.token", "mint needs a token.")
+		s.Fail("Missing mint.token", "mint needs a token. "+settings.ValidNames(mint, nil))
 	}
 	if expiresInPath.Get(s) != "" && expiresAtPath.Get(s) != "" {
 		s.Fail("Conflicting arguments", "response.expires_in and response.expires_at exclude each other. Remove one.")
@@ -54,6 +54,9 @@ func (c Adapter) checkComplete(s *settings.Settings) {
 	if c.Carrier.needsRelay() && (s.InDataSource || !s.Has(settings.Relay)) {
 		s.Warn("This session needs the relay", "A part of carry is made for each request, or goes into its body. Only the relay can add it, "+
 			"so headers and query are not enough. In an ephemeral block, set relay = {} and give the consumer relay_url.")
+	}
+	if s.InDataSource {
+		c.warnOfLiteralSecrets(s)
 	}
 	read := namesRead(c.templates(), "vars")
 	for _, name := range slices.Sorted(maps.Keys(vars.Get(s))) {

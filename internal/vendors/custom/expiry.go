@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
@@ -61,6 +62,25 @@ func (p ResponsePaths) readExpiry(reply transport.Reply, t *token.Token) error {
 	}
 	if vendors.ExpireWithJWT(t); !t.ExpiresAt.IsZero() {
 		t.Caveat = ""
+	} else if unread := p.unreadExpiry(reply); unread != "" {
+		t.Caveat = fmt.Sprintf("The reply seems to state an expiry at the path %q, but nothing reads it, so the token is taken to have none. "+
+			"Set response.expires_in, expires_at or ttl. %s", unread, settings.ValidNames(response, nil))
 	}
 	return nil
+}
+
+// expiryKey admits nothing that could be a secret, since the path is shown.
+var expiryKey = regexp.MustCompile(`(?i)^[a-z_.-]*(expir|lifetime|valid.?(until|to)|(^|[._])ttl)[a-z_-]*$`)
+
+func (p ResponsePaths) unreadExpiry(reply transport.Reply) string {
+	if p.ExpiresIn+p.ExpiresAt != "" {
+		return ""
+	}
+	for _, path := range reply.Keys() {
+		life, isLife := parseLife(reply.Text(path), "")
+		if _, isInstant := vendors.ParseInstant(reply.Text(path), nil); expiryKey.MatchString(path) && ((isLife && life > 0) || (!isLife && isInstant)) {
+			return path
+		}
+	}
+	return ""
 }

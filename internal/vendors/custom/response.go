@@ -62,7 +62,7 @@ func (p ResponsePaths) failure(reply transport.Reply, wanted string, strict bool
 	return failure
 }
 
-const checkRequest = "Check `secrets` and the request, and look the code up in the vendor's documentation."
+const checkRequest = "Compare the call with what the reply says and with the vendor's documentation, and check the secrets and other values that it sends."
 
 func (p ResponsePaths) message(reply transport.Reply) string {
 	if p.ErrorMessage == "" {
@@ -95,7 +95,10 @@ func (p ResponsePaths) lacking(reply transport.Reply, wanted string) error {
 	} else if failure.Kind == token.Failed {
 		failure.Kind = token.Denied
 	}
-	return failure.Advise("Then check the paths that read the reply.")
+	if failure.Kind == token.Denied && !reply.SuggestsWrongURL() {
+		failure.Next = ""
+	}
+	return failure.Advise("Check the paths that read the reply against what it holds.")
 }
 
 func (p ResponsePaths) values(reply transport.Reply) map[string]string {
