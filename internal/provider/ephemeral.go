@@ -58,7 +58,11 @@ func (e ephemeralResource) Metadata(_ context.Context, request ephemeral.Metadat
 }
 
 func (e ephemeralResource) Schema(_ context.Context, _ ephemeral.SchemaRequest, response *ephemeral.SchemaResponse) {
-	response.Schema = schema.Schema{
+	response.Schema = e.schema()
+}
+
+func (e ephemeralResource) schema() schema.Schema {
+	return schema.Schema{
 		MarkdownDescription: "A token for " + e.vendor.API + ", kept out of state and plan files.",
 		Attributes:          addResults(attributes(e.vendor.Root(), everything), e.results()),
 	}
@@ -68,14 +72,28 @@ func (e ephemeralResource) ValidateConfig(_ context.Context, request ephemeral.V
 	report(&response.Diagnostics, "", e.vendor.Resolve(blockPlace(request.Config.Raw, e.vendor.Root())).Problems)
 }
 
+// isSound reports whether neither ValidateConfig nor the framework would have anything to say.
+func (e ephemeralResource) isSound(config tftypes.Value) bool {
+	var fields map[string]tftypes.Value
+	if !config.IsKnown() || config.As(&fields) != nil || slices.ContainsFunc(e.results(), func(r result) bool { return !fields[r.name].IsNull() }) {
+		return false
+	}
+	return len(e.vendor.Resolve(blockPlace(config, e.vendor.Root())).Problems) == 0
+}
+
 func (e ephemeralResource) Open(ctx context.Context, request ephemeral.OpenRequest, response *ephemeral.OpenResponse) {
-	if reportOrDefer(e.vendor, e.open(ctx, request.Config.Raw, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
+	config, result := request.Config.Raw, &response.Result.Raw
+	if values, ok := ctx.Value(bypassKey{}).(*bypass); ok {
+		response.Result.Raw = tftypes.NewValue(values.config.Type(), nil)
+		config, result = values.config, &values.result
+	}
+	if reportOrDefer(e.vendor, e.open(ctx, config, result, response), request.ClientCapabilities.DeferralAllowed, &response.Diagnostics) {
 		response.Deferred = &ephemeral.Deferred{Reason: ephemeral.DeferredReasonProviderConfigUnknown}
-		response.Result.Raw = tftypes.NewValue(request.Config.Raw.Type(), tftypes.UnknownValue)
+		*result = tftypes.NewValue(config.Type(), tftypes.UnknownValue)
 	}
 }
 
-func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, response *ephemeral.OpenResponse) error {
+func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, result *tftypes.Value, response *ephemeral.OpenResponse) error {
 	b, err := e.provider.prepare(ctx, e.vendor, config, false, &response.Diagnostics)
 	if err != nil {
 		return err
@@ -95,7 +113,7 @@ func (e ephemeralResource) open(ctx context.Context, config tftypes.Value, respo
 		}
 	}
 	if err == nil {
-		response.Result.Raw, err = withResults(ctx, config, e.results(), got)
+		*result, err = withResults(ctx, config, e.results(), got)
 	}
 	if err != nil {
 		warn(&response.Diagnostics, opened.close(ctx))

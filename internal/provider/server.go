@@ -2,35 +2,39 @@ package provider
 
 import (
 	"context"
-	"crypto/sha256"
-	"sync"
 	"sync/atomic"
 
 	"github.com/hashicorp/terraform-plugin-framework/providerserver"
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6"
+	"github.com/hashicorp/terraform-plugin-go/tftypes"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
 )
 
 // Server returns the provider as the plugin protocol sees it.
 func (p *Provider) Server() tfprotov6.ProviderServer {
-	s := &server{ProviderServer: providerserver.NewProtocol6(p)()}
+	s := &server{ProviderServer: providerserver.NewProtocol6(p)(), blockTypes: map[string]*blockType{}}
 	s.processContext.Store(new(context.Background()))
+	for _, v := range all.Vendors {
+		s.blockTypes[typeName+"_"+v.Name] = &blockType{ephemeralResource: ephemeralResource{p, v}}
+	}
 	return s
 }
 
-// server is the framework's, less two of its costs that grow with the number of blocks.
+// server is the framework's, less its costs that grow with the number of blocks. For each attribute that
+// it decodes, validates or encodes, the framework copies the whole schema. At 1,000 blocks, that takes several
+// times as long as all else that the provider does.
 type server struct {
 	tfprotov6.ProviderServer
-	// valid holds the ephemeral configurations that passed. The framework visits every attribute
-	// of every instance, which takes longer than all else that the provider does.
-	valid sync.Map
+	blockTypes map[string]*blockType
 	// processContext has the logger that a relay uses once its Open has returned.
 	processContext atomic.Pointer[context.Context]
 }
 
-type configKey struct {
-	typeName string
-	digest   [sha256.Size]byte
-}
+// bypass takes an Open's configuration and result past the framework, in the call's context.
+type bypass struct{ config, result tftypes.Value }
+
+type bypassKey struct{}
 
 func (s *server) ConfigureProvider(ctx context.Context, request *tfprotov6.ConfigureProviderRequest) (*tfprotov6.ConfigureProviderResponse, error) {
 	s.processContext.Store(new(context.WithoutCancel(ctx)))
@@ -38,22 +42,26 @@ func (s *server) ConfigureProvider(ctx context.Context, request *tfprotov6.Confi
 }
 
 func (s *server) ValidateEphemeralResourceConfig(ctx context.Context, request *tfprotov6.ValidateEphemeralResourceConfigRequest) (*tfprotov6.ValidateEphemeralResourceConfigResponse, error) {
-	if request.Config == nil || request.Config.MsgPack == nil {
-		return s.ProviderServer.ValidateEphemeralResourceConfig(ctx, request)
-	}
-	key := configKey{request.TypeName, sha256.Sum256(request.Config.MsgPack)}
-	if _, passed := s.valid.Load(key); passed {
+	if config := s.blockTypes[request.TypeName].decode(ctx, request.Config); config != nil && config.isSound() {
 		return &tfprotov6.ValidateEphemeralResourceConfigResponse{}, nil
 	}
-	response, err := callWithShortLivedContext(ctx, s, s.ProviderServer.ValidateEphemeralResourceConfig, request)
-	if err == nil && len(response.Diagnostics) == 0 {
-		s.valid.Store(key, struct{}{})
-	}
-	return response, err
+	return callWithShortLivedContext(ctx, s, s.ProviderServer.ValidateEphemeralResourceConfig, request)
 }
 
 func (s *server) OpenEphemeralResource(ctx context.Context, request *tfprotov6.OpenEphemeralResourceRequest) (*tfprotov6.OpenEphemeralResourceResponse, error) {
-	return callWithShortLivedContext(ctx, s, s.ProviderServer.OpenEphemeralResource, request)
+	block := s.blockTypes[request.TypeName]
+	config := block.decode(ctx, request.Config)
+	if config == nil {
+		return s.ProviderServer.OpenEphemeralResource(ctx, request)
+	}
+	values, bare := &bypass{config: config.value, result: config.value}, *request
+	bare.Config = nil
+	response, err := callWithShortLivedContext(context.WithValue(ctx, bypassKey{}, values), s, s.ProviderServer.OpenEphemeralResource, &bare)
+	if err != nil {
+		return response, err
+	}
+	response.Result, err = block.encode(config, values.result)
+	return response, err
 }
 
 func (s *server) CloseEphemeralResource(ctx context.Context, request *tfprotov6.CloseEphemeralResourceRequest) (*tfprotov6.CloseEphemeralResourceResponse, error) {
