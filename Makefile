@@ -11,6 +11,7 @@ build:
 	CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o bin/ .
 
 demo:
+	@echo "Building the demo and its simulators."
 	@go run ./internal/testing/cmd/demo
 
 simulators:
@@ -40,7 +41,7 @@ docs-check:
 	sh tools/docs.sh check
 
 cross:
-	for os in windows darwin; do CGO_ENABLED=0 GOOS=$$os go build -o /dev/null . || exit 1; done
+	for os in windows darwin; do CGO_ENABLED=0 GOOS=$$os go vet ./... || exit 1; done
 
 bench: build
 	go run ./internal/testing/cmd/bench -provider bin/terraform-provider-authtoken$$(go env GOEXE) -restful '$(RESTFUL)' -terracurl '$(TERRACURL)' $(FLAGS)

@@ -3,6 +3,7 @@ package provider
 import (
 	"context"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"strings"
@@ -20,7 +21,7 @@ var rig *harness.Rig
 
 func TestMain(m *testing.M) {
 	var err error
-	if rig, err = harness.NewRig(); err != nil {
+	if rig, err = harness.NewRig(io.Discard); err != nil {
 		log.Fatal(err)
 	}
 	defer rig.Close()

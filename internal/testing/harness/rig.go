@@ -2,6 +2,7 @@ package harness
 
 import (
 	"fmt"
+	"io"
 	"os"
 	"path"
 	"path/filepath"
@@ -18,8 +19,8 @@ type Rig struct {
 	sources   []string
 }
 
-// NewRig finds a CLI, and builds the provider and the test consumer. Close it when done.
-func NewRig() (*Rig, error) {
+// NewRig finds a CLI, and builds the provider and the test consumer, saying so to progress. Close it when done.
+func NewRig(progress io.Writer) (*Rig, error) {
 	cli, err := FindCLI()
 	if err != nil {
 		return nil, err
@@ -38,8 +39,12 @@ func NewRig() (*Rig, error) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		build = append(build, "-race")
 	}
-	for name, source := range map[string]string{"authtoken": ".", "consumer": "./internal/testing/consumer"} {
-		if err := goCommand(root, append(build, "-o", rig.Binary(name), source)...); err != nil {
+	for _, binary := range []struct{ name, source, what string }{
+		{"authtoken", ".", "the provider. The first time, this downloads its modules and takes a few minutes"},
+		{"consumer", "./internal/testing/consumer", "a small REST provider to hand tokens to"},
+	} {
+		_, _ = fmt.Fprintf(progress, "Building %s.\n", binary.what)
+		if err := goCommand(root, append(build, "-o", rig.Binary(binary.name), binary.source)...); err != nil {
 			rig.Close()
 			return nil, err
 		}

@@ -27,6 +27,8 @@ type Options struct {
 	Lifetime time.Duration
 	// Latency delays each reply.
 	Latency time.Duration
+	// LoginLatency delays only the reply to a login.
+	LoginLatency time.Duration
 	// TLS serves with a self-signed certificate, and asks for a client's.
 	TLS bool
 	// RefreshKillsOldToken ends an access token when it is refreshed.
@@ -135,7 +137,12 @@ func (s *Server) serve(w http.ResponseWriter, r *http.Request) {
 func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.routes.ServeHTTP(w, r)
+	logins := s.stats.Logins
+	if s.routes.ServeHTTP(w, r); s.stats.Logins > logins && s.options.LoginLatency > 0 {
+		s.mu.Unlock()
+		time.Sleep(s.options.LoginLatency) // The reply leaves when the handler returns.
+		s.mu.Lock()
+	}
 }
 
 // Stats returns the counts so far.

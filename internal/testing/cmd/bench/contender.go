@@ -22,6 +22,10 @@ const (
 	restful      = "magodo/restful"
 	terracurl    = "devops-rob/terracurl"
 	distinctName = "authtoken, distinct credentials"
+
+	recipe    = "node_red"
+	pbxRow    = "1 PBX block"
+	recipeRow = "1 recipe"
 )
 
 // contender is one way of getting tokens, and what was measured of it.
@@ -29,6 +33,9 @@ type contender struct {
 	name, source string
 	// settings is the body of the provider block, and body that of each ephemeral block.
 	settings, blockType, body string
+
+	// revokes is set if no session may be left after a plan.
+	revokes bool
 
 	workspace *harness.Workspace
 	times     []time.Duration
@@ -62,6 +69,26 @@ func contenders(server string, blocks int) []*contender {
 			server+"/token", headers)})
 	}
 	return append(field, &contender{name: "a block that does nothing", source: "authtoken/consumer", settings: `base_url = "unused"`, blockType: "consumer_nothing"})
+}
+
+// sessionContenders log in and log out. Their peer only logs in, since it cannot make the PBX's logout, a GET.
+func sessionContenders(unit, product *simulator.Server) map[string][]*contender {
+	id, secret := unit.Arguments["client_id"], unit.Arguments["client_secret"]
+	user, password := product.Product.Vars["username"], product.Product.Secrets["password"]
+	rows := map[string][]*contender{
+		pbxRow: {{name: "authtoken_pbx", revokes: true, source: authtoken, blockType: "authtoken_pbx", body: fmt.Sprintf("base_url = %q\nclient_id = %q\nclient_secret = %q", unit.URL, id, secret)}},
+		recipeRow: {{name: "recipe " + recipe, revokes: true, source: authtoken, blockType: "authtoken_custom", body: fmt.Sprintf(
+			"recipe = %q\nbase_url = %q\nvars = { username = %q }\nsecrets = { password = %q }", recipe, product.URL, user, password)}},
+	}
+	if *restfulPath != "" {
+		peer := func(server *simulator.Server, body string) *contender {
+			return &contender{name: "restful", source: restful, settings: fmt.Sprintf("base_url = %q", server.URL), blockType: "restful_resource", body: "method = \"POST\"\n" + body}
+		}
+		rows[pbxRow] = append(rows[pbxRow], peer(unit, fmt.Sprintf("path = \"/openapi/v1.0/get_token\"\nbody = { username = %q, password = %q }", id, secret)))
+		rows[recipeRow] = append(rows[recipeRow], peer(product, fmt.Sprintf("path = \"/auth/token\"\nheader = { Content-Type = \"application/x-www-form-urlencoded\" }\n"+
+			"body = { client_id = \"node-red-admin\", grant_type = \"password\", scope = \"*\", username = %q, password = %q }", user, password)))
+	}
+	return rows
 }
 
 func (c *contender) configuration(blocks int) string {

@@ -34,7 +34,7 @@ func main() {
 }
 
 func run() error {
-	rig, err := harness.NewRig()
+	rig, err := harness.NewRig(os.Stderr)
 	if err != nil {
 		return err
 	}
@@ -51,6 +51,9 @@ func run() error {
 	defer server.Close()
 
 	fmt.Printf("%s, %s/%s, %d cores, %s latency\n", rig.CLI.Version, runtime.GOOS, runtime.GOARCH, runtime.NumCPU(), latency)
+	if err := raceSessions(rig); err != nil {
+		return err
+	}
 	distinct := map[int]time.Duration{}
 	for _, blocks := range []int{1, 100, 1000} {
 		field := contenders(server.URL, blocks)
@@ -62,11 +65,27 @@ func run() error {
 				distinct[blocks] = c.median()
 			}
 		}
-		if err := printTable(field, blocks); err != nil {
+		if err := printTable(field, fmt.Sprint(blocks, " block(s)")); err != nil {
 			return err
 		}
 	}
 	fmt.Printf("\n1,000 distinct credentials take %.1f times as long as 100.\n", distinct[1000].Seconds()/distinct[100].Seconds())
+	return nil
+}
+
+func raceSessions(rig *harness.Rig) error {
+	options := simulator.Options{LoginLatency: latency}
+	servers := map[string]*simulator.Server{pbxRow: simulator.PBX(options), recipeRow: simulator.Products[recipe](options)}
+	defer simulator.Fleet(servers).Close()
+	fields := sessionContenders(servers[pbxRow], servers[recipeRow])
+	for _, row := range []string{pbxRow, recipeRow} {
+		if err := race(rig, servers[row], fields[row], 1); err != nil {
+			return err
+		}
+		if err := printTable(fields[row], row+", with its logout"); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
@@ -83,18 +102,22 @@ func race(rig *harness.Rig, server *simulator.Server, field []*contender, blocks
 	}
 	for range n {
 		for _, c := range field {
+			server.KillAccessTokens()
 			before, began := server.Stats().Logins, time.Now()
 			if err := c.plan(); err != nil {
 				return err
 			}
 			c.times = append(c.times, time.Since(began))
 			c.requests = server.Stats().Logins - before
+			if live := server.Stats().Live; c.revokes != (live == 0) && c.requests > 0 {
+				return fmt.Errorf("%s has left %d sessions open", c.name, live)
+			}
 		}
 	}
 	return nil
 }
 
-func printTable(field []*contender, blocks int) error {
+func printTable(field []*contender, title string) error {
 	var peers []time.Duration
 	for _, c := range field {
 		if c.source == restful || c.source == terracurl {
@@ -102,7 +125,7 @@ func printTable(field []*contender, blocks int) error {
 		}
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "\n%d block(s)\tmedian\trange\tof fastest peer\ttoken requests\tprovider's peak\n", blocks)
+	fmt.Fprintf(table, "\n%s\tmedian\trange\tof fastest peer\ttoken requests\tprovider's peak\n", title)
 	for _, c := range field {
 		ratio, memory := "-", "-"
 		if len(peers) > 0 {

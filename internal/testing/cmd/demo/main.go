@@ -25,8 +25,7 @@ func main() {
 func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	fmt.Println("Building the provider and a small REST consumer.")
-	rig, err := harness.NewRig()
+	rig, err := harness.NewRig(os.Stdout)
 	if err != nil {
 		return err
 	}
