@@ -3,6 +3,7 @@ package provider
 import (
 	"cmp"
 	"fmt"
+	"io/fs"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -10,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -71,6 +73,9 @@ func TestExamples(t *testing.T) {
 			}
 			t.Run(name, func(t *testing.T) {
 				p, server := example(t, name, cmp.Or(map[string]string{"provider": "pbx", "health-check": "pbx", "recipes/session": "sdwan_manager"}[name], vendor))
+				if runtime.GOOS == "windows" && strings.Contains(name, "provisioner") {
+					t.Skip("its command needs a POSIX shell")
+				}
 				if p.run("validate"); vendor == "babelbird" {
 					p.handOver(vendor)
 				}
@@ -109,6 +114,23 @@ func createUpdateDestroy(p *project, server *simulator.Server) {
 	if strings.Contains(p.Name(), "relay/pbx") {
 		testkit.Equal(p, "slots", server.Stats().Live, 0)
 	}
+}
+
+func TestTheTerraformTestExamplePasses(t *testing.T) {
+	if _, err := exec.LookPath("curl"); err != nil || runtime.GOOS == "windows" {
+		t.Skip("it needs curl and a POSIX shell")
+	}
+	p, server := example(t, "terraform-test", "pbx")
+	testkit.Contains(t, p.run("test"), "2 passed, 0 failed")
+	testkit.Equal(t, "items and slots", [2]int{server.Items(), server.Stats().Live}, [2]int{1, 0})
+}
+
+func TestExamplesKeepTheirSecretsOutOfASavedPlan(t *testing.T) {
+	testkit.OK(t, filepath.WalkDir("../../examples", func(path string, _ fs.DirEntry, err error) error {
+		content, _ := os.ReadFile(path)
+		testkit.Equal(t, "ephemeral variables in "+path, strings.Count(string(content), "  ephemeral = true"), strings.Count(string(content), "  sensitive = true"))
+		return err
+	}))
 }
 
 func TestExamplesAreFormatted(t *testing.T) {

@@ -1,4 +1,4 @@
-# A variable goes into a saved plan. AUTHTOKEN_CUSTOM_SECRETS, which takes JSON, does not.
+# On a CLI that has no ephemeral variables, give the secrets as JSON in AUTHTOKEN_CUSTOM_SECRETS instead.
 provider "authtoken" {
   custom = { secrets = { app_secret = var.app_secret } }
 }

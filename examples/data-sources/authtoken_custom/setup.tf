@@ -7,6 +7,7 @@ terraform {
 variable "app_secret" {
   type      = string
   sensitive = true
+  ephemeral = true
 }
 
 variable "api_url" { type = string }
