@@ -32,3 +32,25 @@ jobs:
           path: ~/.cache/terraform-provider-authtoken
           key: tofu-${{ runner.os }}-${{ hashFiles('tools/tofu/go.mod') }}
       - run: .ci/run
+
+  # The same tests, without Redis, the race detector and the real servers.
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v5
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - uses: hashicorp/setup-terraform@v3
+        with:
+          terraform_version: 1.11.4
+          terraform_wrapper: false
+      - run: go test -count=1 -timeout 40m ./...
