@@ -3,7 +3,6 @@ package command
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"time"
@@ -81,10 +80,7 @@ func (s *signIn) run(ctx context.Context, block flagSet, version string) (err er
 
 	outcome, err := s.obtainChain(ctx)
 	if err != nil {
-		if failure, ok := errors.AsType[*token.Error](err); ok {
-			err = s.block.HintAtStrayCharacters(failure)
-		}
-		return outcomeError{err, "No login was changed."}
+		return outcomeError{s.block.HintAtStrayCharacters(err), "No login was changed."}
 	}
 	s.report(outcome)
 	return nil

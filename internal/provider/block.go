@@ -113,9 +113,9 @@ func (p *Provider) lease(ctx context.Context, b *block, diagnostics *diag.Diagno
 		warn(diagnostics, lease.Warnings())
 		return lease, nil
 	}
-	failure := b.arguments.HintAtStrayCharacters(token.AsError(err))
-	if kept := b.account.Store; kept != nil && !strings.Contains(failure.Error(), kept.String()) {
-		failure = failure.WithParagraph("This block's store is " + kept.String() + ".")
+	err = b.arguments.HintAtStrayCharacters(err)
+	if kept := b.account.Store; kept != nil && !strings.Contains(err.Error(), kept.String()) {
+		err = fmt.Errorf("%w\n\n%s", err, "This block's store is "+kept.String()+".")
 	}
-	return nil, failure
+	return nil, err
 }

@@ -58,21 +58,21 @@ func (p Place) KeysInState() []Problem {
 	return warnings
 }
 
-// HintAtStrayCharacters adds to a failure what a person cannot see in the arguments. Such characters are
-// sent as they are, since they may belong there.
-func (s *Settings) HintAtStrayCharacters(failure *token.Error) *token.Error {
-	if failure.Kind == token.Transient || failure.Kind == token.Full {
-		return failure
+// HintAtStrayCharacters adds to a lasting failure what a person cannot see in the arguments. Such
+// characters are sent as they are, since they may belong there.
+func (s *Settings) HintAtStrayCharacters(err error) error {
+	if kind := token.AsError(err).Kind; kind == token.Transient || kind == token.Full {
+		return err
 	}
 	for field := range s.root.Leaves() {
 		for _, text := range s.values[field].texts() {
 			if stray := strayCharacter(text, field.Secret); stray != "" {
-				failure = failure.WithParagraph(field.Path() + " " + stray + ", which counts as part of it. If that came from copying or from a file, remove it.")
+				err = fmt.Errorf("%w\n\n%s", err, field.Path()+" "+stray+", which counts as part of it. If that came from copying or from a file, remove it.")
 				break
 			}
 		}
 	}
-	return failure
+	return err
 }
 
 func strayCharacter(text string, endsMatter bool) string {

@@ -36,3 +36,13 @@ func TestAKeyInACertificatesFileIsNeitherPrintedNorStored(t *testing.T) {
 	testkit.Lacks(t, string(s.PublicJSON())+strings.Join(s.PublicFlags(""), " "), "PRIVATE")
 	testkit.Equal(t, "variables", strings.Join(s.SecretVariables(), " "), "AUTHTOKEN_TEST_HTTP_CLIENT_CERT_PEM")
 }
+
+func TestLongTextIsNoKey(t *testing.T) {
+	certificate, _ := testkit.SelfSigned("server")
+	for _, text := range []string{
+		certificate, strings.Repeat("ab", 32), strings.Repeat("MIIB", 40), "https://example.com/" + strings.Repeat("path/", 20), `{"key": "{{ .secrets.key }}"` + strings.Repeat(" ", 64),
+		`{"type": "login", "private_key": "{{ .secrets.private_key }}", "client_email": "robot@example.com"}`, `{"jsonrpc": "2.0", "method": "user.login", "params": {"username": "terraform"}}`,
+	} {
+		testkit.Equal(t, text, value{text: text}.isSecret(&Argument{}), false)
+	}
+}

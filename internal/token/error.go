@@ -3,6 +3,7 @@ package token
 import (
 	"errors"
 	"net/http"
+	"slices"
 	"strings"
 )
 
@@ -55,12 +56,7 @@ func (e *Error) Error() string {
 		text += ": " + strings.TrimSuffix(e.Detail, ".")
 	}
 	text += "."
-	for _, paragraph := range []string{e.Outline, e.Next} {
-		if paragraph != "" {
-			text += "\n\n" + paragraph
-		}
-	}
-	return text
+	return strings.Join(slices.DeleteFunc([]string{text, e.Outline, e.Next}, func(paragraph string) bool { return paragraph == "" }), "\n\n")
 }
 
 // IsRefusal reports whether the server understood the call and said no, so that it would again.
@@ -77,13 +73,6 @@ func ServerAtFault(status int) bool {
 func (e *Error) Advise(next string) *Error {
 	advised := *e
 	advised.Next = strings.TrimSpace(e.Next + " " + next)
-	return &advised
-}
-
-// WithParagraph returns a copy of e with a remark that stands by itself.
-func (e *Error) WithParagraph(remark string) *Error {
-	advised := *e
-	advised.Next = strings.TrimSpace(e.Next + "\n\n" + remark)
 	return &advised
 }
 
