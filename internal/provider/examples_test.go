@@ -2,6 +2,8 @@ package provider
 
 import (
 	"cmp"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
@@ -116,10 +118,38 @@ func createUpdateDestroy(p *project, server *simulator.Server) {
 	}
 }
 
-func TestTheTerraformTestExamplePasses(t *testing.T) {
+func needCurl(t *testing.T) {
 	if _, err := exec.LookPath("curl"); err != nil || runtime.GOOS == "windows" {
 		t.Skip("it needs curl and a POSIX shell")
 	}
+}
+
+func TestTheFirstTokenIsUsedAndNotInState(t *testing.T) {
+	needCurl(t)
+	p, server := example(t, "first-token", "vbot")
+	p.setenv("TF_VAR_api_url", server.Arguments["base_url"])
+	p.run(apply)
+	testkit.Contains(t, p.read("reply.json"), "SUCCESS")
+	testkit.Lacks(t, strings.ToLower(p.read("terraform.tfstate")), "bearer")
+}
+
+func TestTheReadmesModuleCreatesAnObject(t *testing.T) {
+	p, product := example(t, "provider", "proxmox")
+	unit := p.fleet["pbx"]
+	module := regexp.MustCompile("(?s)```hcl(.*?)```").FindStringSubmatch(string(testkit.Must(os.ReadFile("../../README.md"))))[1]
+	module = strings.NewReplacer("https://pbx.example.com:8088", unit.URL, "my-client-id", unit.Arguments["client_id"],
+		"https://pve.example.com:8006", product.URL, "terraform@pve", product.Product.Vars["username"]).Replace(module)
+	testkit.Lacks(t, module, "example.com")
+	testkit.OK(t, errors.Join(p.Write("setup.tf", ""), p.Write("provider.tf", module)))
+	p.setenv("AUTHTOKEN_CUSTOM_SECRETS", string(testkit.Must(json.Marshal(product.Product.Secrets))))
+	if p.run("validate"); realConsumers != "" {
+		p.run(apply)
+		testkit.Equal(t, "items", unit.Items(), 1)
+	}
+}
+
+func TestTheTerraformTestExamplePasses(t *testing.T) {
+	needCurl(t)
 	p, server := example(t, "terraform-test", "pbx")
 	testkit.Contains(t, p.run("test"), "2 passed, 0 failed")
 	testkit.Equal(t, "items and slots", [2]int{server.Items(), server.Stats().Live}, [2]int{1, 0})
