@@ -7,6 +7,7 @@ import (
 	"path"
 	"strings"
 	"testing"
+	"testing/synctest"
 
 	"github.com/golang-jwt/jwt/v5"
 	"pgregory.net/rapid"
@@ -72,7 +73,8 @@ func TestRenderingIsBounded(t *testing.T) {
 		`{{ $x := "ab"` + strings.Repeat(" | hex", 60) + ` }}`:                            "more than 1 MiB",
 		`{{ $x := printf "` + strings.Repeat("%999999[1]d", 1000) + `" 1 }}`:              "more than 1 MiB",
 	} {
-		testkit.Fails(t, rehearse(text, false), want)
+		// The clock stands still, so that a slow machine does not meet the limit on time first.
+		synctest.Test(t, func(t *testing.T) { testkit.Fails(t, rehearse(text, false), want) })
 	}
 }
 
