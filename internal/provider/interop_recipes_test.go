@@ -83,7 +83,7 @@ func TestInteropRecipes(t *testing.T) {
 			}
 			watcher.mu.Unlock()
 			p.setSecret("TF_VAR_password", "a wrong password")
-			p.fails("plan", "No token for authtoken_custom", "Check `secrets`")
+			p.fails("plan", "No token for authtoken_custom", "check the secrets")
 		})
 	}
 }
