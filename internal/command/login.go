@@ -57,7 +57,6 @@ type signIn struct {
 	vendor  *vendors.Vendor
 
 	block, store *settings.Settings
-	client       *transport.Client
 	account      broker.Account
 	// handedOver is a refresh token from the environment.
 	handedOver string
@@ -88,6 +87,7 @@ func (s *signIn) run(ctx context.Context, block flagSet, version string) (err er
 
 func (s *signIn) connect(ctx context.Context, flags flagSet, version string) error {
 	var connection vendors.Connection
+	var client *transport.Client
 	var networkErr error
 	block, err := askingForSecrets(ctx, s.console, flags.root, func() *settings.Settings {
 		places := flags.places(s.console, s.used)
@@ -100,7 +100,7 @@ func (s *signIn) connect(ctx context.Context, flags flagSet, version string) err
 
 		block := s.vendor.Resolve(places...)
 		block.InCommand = true
-		connection, s.client, networkErr = connect(s.vendor, block, version)
+		connection, client, networkErr = connect(s.vendor, block, version)
 		return block
 	})
 	if err = cmp.Or(err, networkErr); err != nil {
@@ -110,7 +110,7 @@ func (s *signIn) connect(ctx context.Context, flags flagSet, version string) err
 		s.console.tell("Warning: %s", warning.Detail)
 	}
 	s.block, s.account = block, broker.Account{
-		Adapter: connection.Adapter, Timeout: s.client.Options().Timeout, Arguments: block.PublicJSON(),
+		Adapter: connection.Adapter, Timeout: client.Options().Timeout, Arguments: block.PublicJSON(),
 		RetryRejected: settings.RetryRejected.Get(block), HowToSignIn: "Run this command again.",
 	}
 	_, err = connection.Identify(ctx)

@@ -52,7 +52,7 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 	}
 	b := &block{client: network.NewClient(s.Secrets()...), arguments: s}
 	b.Connection = v.Connect(s, b.client)
-	b.readTerms(s)
+	b.readTerms()
 	if report(diagnostics, "", s.Problems); diagnostics.HasError() {
 		return nil, errReported
 	}
@@ -68,14 +68,15 @@ func (p *Provider) prepare(ctx context.Context, v *vendors.Vendor, config tftype
 		SpareStore: p.spareStore, RetryRejected: retry,
 		Adapter: b.Adapter, Revoke: b.Revoke, Timeout: b.client.Options().Timeout,
 	}
-	b.warnOfArguments(s, diagnostics)
+	b.warnOfArguments(diagnostics)
 	if stored {
 		err = p.attachStore(ctx, v, b, diagnostics)
 	}
 	return b, err
 }
 
-func (b *block) readTerms(s *settings.Settings) {
+func (b *block) readTerms() {
+	s := b.arguments
 	if s.Has(settings.MinTTL) {
 		b.terms.MinTTL = new(settings.MinTTL.Get(s))
 	}
@@ -84,7 +85,8 @@ func (b *block) readTerms(s *settings.Settings) {
 	}
 }
 
-func (b *block) warnOfArguments(s *settings.Settings, diagnostics *diag.Diagnostics) {
+func (b *block) warnOfArguments(diagnostics *diag.Diagnostics) {
+	s := b.arguments
 	warnOf(diagnostics, append(b.Exposure(s, b.relay.Upstream.Server()), s.Warnings...))
 	if unused := s.Unused(); len(unused) > 0 {
 		diagnostics.AddWarning("Arguments without effect", "With its other arguments, this block does not use "+strings.Join(unused, ", ")+

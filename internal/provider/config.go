@@ -9,19 +9,22 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 )
 
-// objectPlace reads one object of the provider block.
-func objectPlace(config tftypes.Value, object *settings.Argument) settings.Place {
+// objectValue returns one object of the provider block. It is unknown if the whole block is.
+func objectValue(config tftypes.Value, object *settings.Argument) tftypes.Value {
 	var fields map[string]tftypes.Value
 	if config.IsKnown() && config.As(&fields) == nil {
-		config = fields[object.Name]
+		return fields[object.Name]
 	}
-	return blockPlace(config, object)
+	return config
+}
+
+func objectPlace(config tftypes.Value, object *settings.Argument) settings.Place {
+	return blockPlace(objectValue(config, object), object)
 }
 
 // emptyObjects warns of an object of the provider block, and of those within it, that set nothing.
 func emptyObjects(config tftypes.Value, object *settings.Argument, place settings.Place) []settings.Problem {
-	var fields map[string]tftypes.Value
-	if config.IsKnown() && config.As(&fields) == nil && !fields[object.Name].IsNull() && len(place) == 0 {
+	if len(place) == 0 && !objectValue(config, object).IsNull() {
 		return []settings.Problem{settings.EmptyObject(object, everything)}
 	}
 	return place.EmptyObjects(object, everything)
