@@ -65,6 +65,12 @@ func parsePlainKey(der []byte) crypto.Signer {
 	return nil
 }
 
+// encryptedKey is the EncryptedPrivateKeyInfo of PKCS#8.
+type encryptedKey struct {
+	Algorithm pkix.AlgorithmIdentifier
+	Data      []byte
+}
+
 func parseKeyDER(der []byte, passphrase string) (crypto.Signer, error) {
 	if key := parsePlainKey(der); key != nil {
 		return key, nil
@@ -72,20 +78,20 @@ func parseKeyDER(der []byte, passphrase string) (crypto.Signer, error) {
 	if _, err := asn1.Unmarshal(der, &asn1.RawValue{}); err != nil {
 		return nil, errCutOff
 	}
-	var encrypted struct {
-		Algorithm pkix.AlgorithmIdentifier
-		Data      []byte
-	}
+	var encrypted encryptedKey
 	if _, err := asn1.Unmarshal(der, &encrypted); err != nil {
 		return nil, errors.New("it is no RSA, ECDSA or Ed25519 private key; convert it with `openssl pkey`")
 	}
 	if passphrase == "" {
 		return nil, ErrNeedsPassphrase
 	}
-	return decryptPKCS8(der, passphrase)
+	if scheme, isLegacy := legacySchemes[encrypted.Algorithm.Algorithm.String()]; isLegacy {
+		return scheme.decrypt(encrypted, passphrase)
+	}
+	return decryptPBES2(der, passphrase)
 }
 
-func decryptPKCS8(der []byte, passphrase string) (signer crypto.Signer, err error) {
+func decryptPBES2(der []byte, passphrase string) (signer crypto.Signer, err error) {
 	// The library panics on a ciphertext or IV of the wrong length.
 	defer func() {
 		if recover() != nil {

@@ -37,7 +37,7 @@ func files(t testing.TB) map[string]string {
 		texts[kind+"-jwk"], texts[kind+"-jwks"] = jwk, `{"keys": [`+jwk+`]}`
 		texts[kind+"-service account"] = string(testkit.Must(json.Marshal(map[string]string{"type": "service_account", "private_key": plain})))
 	}
-	testkit.Equal(t, "formats", len(texts), 22)
+	testkit.Equal(t, "formats", len(texts), 24)
 	return texts
 }
 
