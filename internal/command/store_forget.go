@@ -80,9 +80,21 @@ func (w *storeWork) confirmLoss(ctx context.Context, chosen []row) error {
 	return &token.Error{Cause: "The loss was not confirmed", Next: "Answer yes, or give --yes."}
 }
 
+var errJustRenewed = &token.Error{Cause: "A run has just renewed it", Next: "Run this command again."}
+
+func holdsLiveToken(entry store.Entry) bool {
+	return entry.Token.Arrived() && entry.MovedTo == "" && (!entry.Token.Expired() || entry.Token.Refresh != "")
+}
+
 // forgetOne holds the entry's lock, so that the token which it revokes is the newest.
 func (w *storeWork) forgetOne(ctx context.Context, r row) error {
-	revoker, reason := w.revokerFor(ctx, r)
+	// A person may be asked for a secret, and no run should wait on the lock for that.
+	var revoker token.Revoker
+	var reason string
+	wasLive := holdsLiveToken(r.slot.Entry)
+	if wasLive {
+		revoker, reason = w.revokerFor(ctx, r)
+	}
 	unlock, err := r.slot.Claim(ctx)
 	if err != nil {
 		return err
@@ -90,7 +102,9 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) error {
 	defer unlock()
 	held, outcome := r.slot.Entry.Token, "."
 	switch {
-	case !held.Arrived() || r.slot.Entry.MovedTo != "" || (held.Expired() && held.Refresh == ""):
+	case !holdsLiveToken(r.slot.Entry):
+	case !wasLive:
+		return errJustRenewed
 	case revoker == nil:
 		outcome = ", but did not revoke it: " + reason + "."
 	default:
@@ -100,7 +114,7 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) error {
 	}
 	ctx = context.WithoutCancel(ctx)
 	if err := r.slot.Write(ctx, store.Entry{}); errors.Is(err, store.ErrChanged) {
-		return &token.Error{Cause: "A run has just renewed it", Next: "Run this command again."}
+		return errJustRenewed
 	} else if err != nil {
 		return err
 	}

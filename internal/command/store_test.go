@@ -1,6 +1,7 @@
 package command
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -82,6 +83,30 @@ func TestForgetRevokesOnlyWithTheEntrysOwnSecret(t *testing.T) {
 	p.Variables["AUTHTOKEN_OAUTH2_CLIENT_SECRET"] = "wrong"
 	forget(1, "", "was kept", "--no-revoke")
 	forget(0, "--no-revoke", "Forgot")
+}
+
+func TestForgetAsksForASecretOnlyToRevoke(t *testing.T) {
+	p := newPerson(t, simulator.OAuth2, simulator.Options{})
+	p.run(p.oldStore()).Open(oauth2.Vendor, p.confidential(simulator.OAuth2ClientSecret))
+	var interrupt context.CancelFunc
+	p.ctx, interrupt = context.WithCancel(t.Context())
+	questions := 0
+	p.ReadSecret = func(ctx context.Context) (string, error) {
+		questions++
+		interrupt()
+		return "", ctx.Err()
+	}
+	p.exits(130, "store forget --all", "needs a secret")
+	p.ctx = t.Context()
+	testkit.Equal(t, "entries after Ctrl-C", len(p.rows()), 1)
+
+	for slot, err := range p.run(p.oldStore()).Store.Slots(t.Context()) {
+		testkit.OK(t, err)
+		slot.Entry.Token.ExpiresAt = time.Now().Add(-time.Minute)
+		testkit.OK(t, slot.Write(t.Context(), slot.Entry))
+	}
+	p.exits(0, "store forget --all", "Forgot")
+	testkit.Equal(t, "questions", questions, 1)
 }
 
 func TestForgetEndsSessionsThatNeedNoSecret(t *testing.T) {
