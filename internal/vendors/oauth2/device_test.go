@@ -4,41 +4,73 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httptrace"
+	"strconv"
+	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
-	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
 
-func TestThePauseBetweenPollsFollowsTheServer(t *testing.T) {
-	for _, test := range []struct {
-		answer token.Error
-		want   time.Duration
-	}{
-		{token.Error{Kind: token.DeadGrant, Code: "authorization_pending, HTTP 400"}, 2 * time.Second},
-		{token.Error{Kind: token.Transient, Code: "slow_down, HTTP 400"}, 7 * time.Second},
-		{token.Error{Kind: token.Transient, Code: "HTTP 503"}, 4 * time.Second},
-	} {
-		testkit.Equal(t, test.answer.Code, testkit.Must(nextPause(2*time.Second, &test.answer)), test.want)
-	}
-	for code, want := range map[string]string{"expired_token, HTTP 400": "expired before", "access_denied, HTTP 400": "was denied", "invalid_client, HTTP 401": "invalid_client"} {
-		_, err := nextPause(time.Second, &token.Error{Code: code})
-		testkit.Fails(t, err, want)
-	}
+// scriptedServer gives its answers in turn, each a status and a body, and notes the pause before each.
+type scriptedServer struct {
+	answers []string
+	last    time.Time
+	pauses  []time.Duration
 }
 
-func TestAServerThatAnswersPendingWithHTTP200IsPolledOn(t *testing.T) {
-	answers := []string{`{"device_code": "secret", "user_code": "A-B", "verification_url": "https://example.com", "interval": "1"}`, `{"error": "authorization_pending"}`, `{"access_token": "a"}`}
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		_, _ = fmt.Fprint(w, answers[0])
-		answers = answers[1:]
-	}))
-	defer server.Close()
-	adapter := &Adapter{Client: testkit.Client(), TokenURL: server.URL, DeviceURL: server.URL, ClientAuth: AuthNone}
-	grant := testkit.Must(testkit.Must(adapter.AuthorizeDevice(t.Context())).Await(t.Context()))
-	testkit.Equal(t, "token", testkit.Must(grant.Spend(t.Context())).Access, "a")
+func (s *scriptedServer) RoundTrip(request *http.Request) (*http.Response, error) {
+	httptrace.ContextClientTrace(request.Context()).GotConn(httptrace.GotConnInfo{})
+	status, body, _ := strings.Cut(s.answers[len(s.pauses)], " ")
+	s.pauses, s.last = append(s.pauses, time.Since(s.last)), time.Now()
+	recorder := httptest.NewRecorder()
+	recorder.WriteHeader(testkit.Must(strconv.Atoi(status)))
+	_, _ = recorder.WriteString(body)
+	response := recorder.Result()
+	response.Request = request
+	return response, nil
+}
+
+func TestPollingFollowsTheServer(t *testing.T) {
+	const (
+		code    = `200 {"device_code": "secret", "user_code": "A-B", "verification_url": "https://example.com", "interval": "2", "expires_in": 60}`
+		pending = `400 {"error": "authorization_pending"}`
+		slow    = `400 {"error": "slow_down"}`
+		granted = `200 {"access_token": "a"}`
+	)
+	for name, test := range map[string]struct {
+		answers         []string
+		pauses, failure string
+	}{
+		"each slow_down adds 5 s for good": {answers: []string{pending, slow, pending, slow, granted}, pauses: "[2s 2s 7s 7s 12s]"},
+		"the same under HTTP 200":          {answers: []string{`200 {"error": "authorization_pending"}`, `200 {"error": "slow_down"}`, granted}, pauses: "[2s 2s 7s]"},
+		"the same under HTTP 428 and 403":  {answers: []string{`428 {"error": "authorization_pending"}`, `403 {"error": "slow_down"}`, granted}, pauses: "[2s 2s 7s]"},
+		"an outage doubles the pause":      {answers: []string{"503 ", granted}, pauses: "[2s 4s]"},
+		"the code runs out":                {answers: []string{slow, slow, slow, slow, slow}, pauses: "[2s 7s 12s 17s 22s]", failure: "expired before"},
+		"the server says that it has":      {answers: []string{`400 {"error": "expired_token"}`}, pauses: "[2s]", failure: "expired before"},
+		"the person says no":               {answers: []string{`400 {"error": "access_denied"}`}, pauses: "[2s]", failure: "was denied"},
+		"the client is wrong":              {answers: []string{`401 {"error": "invalid_client"}`}, pauses: "[2s]", failure: "invalid_client"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				server := &scriptedServer{answers: append([]string{code}, test.answers...)}
+				client := transport.NetworkOver(server, testkit.HTTPOptions()).NewClient()
+				adapter := &Adapter{Client: client, TokenURL: "http://127.0.0.1/token", DeviceURL: "http://127.0.0.1/device", ClientAuth: AuthNone}
+				grant, err := testkit.Must(adapter.AuthorizeDevice(t.Context())).Await(t.Context())
+				testkit.Equal(t, "pauses", fmt.Sprint(server.pauses[1:]), test.pauses)
+				if test.failure != "" {
+					testkit.Fails(t, err, test.failure)
+					return
+				}
+				testkit.OK(t, err)
+				testkit.Equal(t, "token", testkit.Must(grant.Spend(t.Context())).Access, "a")
+			})
+		})
+	}
 }
 
 func TestOnlyAWebPageAndPrintableTextReachThePerson(t *testing.T) {
