@@ -14,6 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/go-jose/go-jose/v4"
+	"golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
@@ -50,9 +51,10 @@ func TestEveryFormatGivesItsKey(t *testing.T) {
 	for name, text := range texts {
 		kind, _, _ := strings.Cut(name, "-")
 		certificate := testkit.Must(keys.ParseCertificates(string(testkit.Must(os.ReadFile("testdata/"+kind+".crt"))), ""))[0]
-		variants := []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n") + "\r\n"}
+		asUTF16 := testkit.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text + "\r\n"))
+		variants := []string{text, "\ufeff" + strings.ReplaceAll(text, "\n", "\r\n") + "\r\n", wrapped(text), wrapped(wrapped(text)), wrapped(asUTF16)}
 		if !strings.HasSuffix(name, ".p12") && !strings.HasSuffix(name, ".der") {
-			variants = append(variants, wrapped(text), "```\n"+text+"\n```")
+			variants = append(variants, "```\n"+text+"\n```")
 		}
 		for _, variant := range variants {
 			key, err := keys.ParsePrivate(variant, passphrase)

@@ -55,7 +55,8 @@ type contents struct {
 	first string
 }
 
-// read tells the format from the text. Base64 may be wrapped around any of them, once.
+// read tells the format from the text. Base64 may be wrapped around any of them, and more than once:
+// a file of base64 that was saved as UTF-16 can be read only with filebase64().
 func read(text, passphrase string) (contents, error) {
 	if found, err := readText(text, passphrase); !errors.Is(err, errUnrecognised) {
 		return found, err
@@ -64,8 +65,8 @@ func read(text, passphrase string) (contents, error) {
 	if len(decoded) > 1 && decoded[0] == derSequence {
 		return readDER(decoded, passphrase)
 	}
-	if plain, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), decoded); err == nil && (whole || len(decoded) > 64) {
-		return readText(string(plain), passphrase)
+	if plain, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), decoded); err == nil && len(plain) > 0 && (whole || len(decoded) > 64) {
+		return read(string(plain), passphrase)
 	}
 	return contents{}, errUnrecognised
 }
