@@ -69,7 +69,7 @@ func TestARedirectElsewhereIsPasted(t *testing.T) {
 }
 
 func TestSignInToBabelBird(t *testing.T) {
-	redirect := "http://" + testkit.ClosedAddress() + "/back"
+	redirect := "http://" + testkit.ClosedAddress(t) + "/back"
 	p := newPerson(t, simulator.BabelBird, simulator.Options{RegisteredRedirect: redirect})
 	login := fmt.Sprintf("login babelbird --base-url %s --client-id %s ", p.server.URL, p.server.Arguments["client_id"])
 	p.exits(1, login, "in the environment as AUTHTOKEN_BABELBIRD_CLIENT_SECRET")

@@ -121,7 +121,7 @@ func TestWrongSecretsURLsAndCertificates(t *testing.T) {
 	p.fails(apply, "code 1003", "code -1", "code 40000", "invalid_grant", "password ends with a space", "Check client_id and client_secret", "client_auth is basic")
 
 	p.setenv("AUTHTOKEN_PBX_HTTP_TLS_FINGERPRINT_SHA256", "")
-	p.configure(ephemeralBlock("pbx", ""), ephemeralBlock("babelbird", fmt.Sprintf("base_url = %q", testkit.ClosedAddress())),
+	p.configure(ephemeralBlock("pbx", ""), ephemeralBlock("babelbird", fmt.Sprintf("base_url = %q", testkit.ClosedAddress(t))),
 		ephemeralBlock("vbot", fmt.Sprintf("base_url = %q", p.fleet["vbot"].URL+"/v1")))
 	p.fails("plan", "certificate is not trusted", p.fleet["pbx"].Fingerprint(), "Check the host and port", "HTTP 404")
 }

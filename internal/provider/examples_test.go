@@ -58,7 +58,7 @@ func example(t *testing.T, name, vendor string) (*project, *simulator.Server) {
 	}
 	p.setenv("TF_VAR_fingerprint", p.fleet["pbx"].Fingerprint())
 	// Should a real host be left in, the call goes to a closed port. Loopback is never proxied.
-	p.setenv("HTTPS_PROXY", "http://"+testkit.ClosedAddress())
+	p.setenv("HTTPS_PROXY", "http://"+testkit.ClosedAddress(t))
 	testkit.OK(t, os.CopyFS(p.Directory, os.DirFS(filepath.Join("../../examples", name))))
 	return p, server
 }
@@ -213,7 +213,7 @@ func TestTheBlocksForHostedServersGetTokens(t *testing.T) {
 	defer standIn.Close()
 	p := projectOn(t, simulator.Fleet{})
 	p.secrets = append(p.secrets, "a hosted token")
-	p.setenv("HTTPS_PROXY", "http://"+testkit.ClosedAddress())
+	p.setenv("HTTPS_PROXY", "http://"+testkit.ClosedAddress(t))
 	files := testkit.Must(filepath.Glob("../../examples/servers/*.tf"))
 	for _, file := range files {
 		testkit.OK(t, p.Write(filepath.Base(file), regexp.MustCompile(`https://[\w.-]+`).ReplaceAllString(string(testkit.Must(os.ReadFile(file))), standIn.URL)))

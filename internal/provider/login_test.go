@@ -61,7 +61,7 @@ func (p *project) commandFrom(output string) string {
 }
 
 func TestThePrintedCommandSignsIn(t *testing.T) {
-	for vendor, arguments := range map[string]string{"oauth2": `scopes = ["it's", "$HOME"]`, "babelbird": fmt.Sprintf(`redirect_uri = "http://%s/back"`, testkit.ClosedAddress())} {
+	for vendor, arguments := range map[string]string{"oauth2": `scopes = ["it's", "$HOME"]`, "babelbird": fmt.Sprintf(`redirect_uri = "http://%s/back"`, testkit.ClosedAddress(t))} {
 		t.Run(vendor, func(t *testing.T) {
 			p := newProject(t, simulator.Options{})
 			server, block := p.fleet[vendor], "login = \"our team\"\nmin_ttl = \"2h\"\n"+arguments

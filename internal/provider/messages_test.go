@@ -103,7 +103,7 @@ func TestTheRelaysFailureReachesTheTerminalThroughRestapi(t *testing.T) {
 	untrusted.TLS = &tls.Config{Certificates: []tls.Certificate{testkit.Must(tls.X509KeyPair([]byte(certificate), []byte(key)))}}
 	untrusted.StartTLS()
 	defer untrusted.Close()
-	for upstream, cause := range map[string]string{"http://" + testkit.ClosedAddress(): "connection refused", untrusted.URL: "certificate is not trusted"} {
+	for upstream, cause := range map[string]string{"http://" + testkit.ClosedAddress(t): "connection refused", untrusted.URL: "certificate is not trusted"} {
 		testkit.OK(t, p.Write("main.tf", strings.Replace(original, "= {}", fmt.Sprintf("= { upstream = %q }", upstream), 1)))
 		p.fails(apply, "authtoken relay", cause)
 	}

@@ -98,7 +98,7 @@ func TestUnknownIsNeverUnset(t *testing.T) {
 	t.Setenv("AUTHTOKEN_VBOT_PASSWORD", "must not be used")
 	for path, providerBlock := range map[string]string{"password": `{"vbot": {"password": "?"}}`, "store.directory": `{"store": {"directory": "?"}}`} {
 		for _, canDefer := range []bool{false, true} {
-			block := valueOf(t, vbot.Vendor.Root(), fmt.Sprintf(`{"base_url": %q, "username": "u", "reuse_across_runs": true}`, testkit.ClosedAddress()))
+			block := valueOf(t, vbot.Vendor.Root(), fmt.Sprintf(`{"base_url": %q, "username": "u", "reuse_across_runs": true}`, testkit.ClosedAddress(t)))
 			var response ephemeral.OpenResponse
 			ephemeralResource{configured(t, providerBlock), vbot.Vendor}.Open(t.Context(), ephemeral.OpenRequest{
 				Config: tfsdk.Config{Raw: block}, ClientCapabilities: ephemeral.OpenClientCapabilities{DeferralAllowed: canDefer},

@@ -78,7 +78,7 @@ func TestStoreFaultsComeBeforeAnySpend(t *testing.T) {
 	p.fails("plan", "token store cannot", "store.directory")
 	p.storeInFolder()
 	p.setenv("AUTHTOKEN_STORE_DIRECTORY", "")
-	p.setenv("AUTHTOKEN_STORE_REDIS_URL", "redis://:redis%20password+%2F&=%25:%C3%A9@"+testkit.ClosedAddress())
+	p.setenv("AUTHTOKEN_STORE_REDIS_URL", "redis://:redis%20password+%2F&=%25:%C3%A9@"+testkit.ClosedAddress(t))
 	p.fails("plan", "token store cannot read Redis key", "refused")
 	testkit.Equal(t, "code exchanges", server.Stats().Logins, 0)
 

@@ -334,7 +334,7 @@ func TestRefusedPBXTokensGiveTheirSlotsBack(t *testing.T) {
 
 // restapi shows the body of any status but 429 and 5xx.
 func TestALastingFailureIsA424WithItsCauseAndNoSecret(t *testing.T) {
-	unreachable := start(t, "pbx", simulator.Options{}, "http://"+testkit.ClosedAddress())
+	unreachable := start(t, "pbx", simulator.Options{}, "http://"+testkit.ClosedAddress(t))
 	noToken := start(t, "pbx", simulator.Options{}, "")
 	noToken.vendor.KillAccessTokens()
 	noToken.vendor.Inject(simulator.Fault{Kind: simulator.Echo, Path: "refresh_token"}, simulator.Fault{Kind: simulator.HTML, Path: "get_token"})

@@ -237,10 +237,10 @@ func TestTheDefaultStoreIsPrivateAndKeepsItsKeyApart(t *testing.T) {
 func TestRedisFaultsAreNamedWithoutThePassword(t *testing.T) {
 	server := testkit.StartRedis(t, true)
 	for config, want := range map[Config]string{
-		{RedisURL: "redis://:hunter2@" + testkit.ClosedAddress()}: "refused",
-		{RedisURL: "redis://:hunter2#x@host"}:                     "URL-encoded",
-		{RedisURL: "redis://me:hunter2/x@host"}:                   "URL-encoded",
-		{RedisURL: server.URL}:                                    "certificate",
+		{RedisURL: "redis://:hunter2@" + testkit.ClosedAddress(t)}: "refused",
+		{RedisURL: "redis://:hunter2#x@host"}:                      "URL-encoded",
+		{RedisURL: "redis://me:hunter2/x@host"}:                    "URL-encoded",
+		{RedisURL: server.URL}:                                     "certificate",
 		{RedisURL: strings.Replace(server.URL, "redis%20", "hunter2", 1), RedisCACertPEM: server.CertificatePEM}: "WRONGPASS",
 	} {
 		config.EncryptionKey = testKey

@@ -101,7 +101,7 @@ func TestWhatIsRetriedAndFollowed(t *testing.T) {
 		"single use and reset":  {steps: steps{reset}, repeat: transport.Never, requests: 1, want: "connection to the server failed"},
 		"307 and 308":           {steps: steps{status(307, "Location", "/a"), status(308, "Location", "/b")}, requests: 3},
 		"301":                   {steps: steps{status(301, "Location", "/moved?code="+secret)}, requests: 1, want: "/moved."},
-		"307 elsewhere":         {steps: steps{status(307, "Location", "http://"+testkit.ClosedAddress()+"/"+secret)}, requests: 1, want: "redirects elsewhere (HTTP 307)"},
+		"307 elsewhere":         {steps: steps{status(307, "Location", "http://"+testkit.ClosedAddress(t)+"/"+secret)}, requests: 1, want: "redirects elsewhere (HTTP 307)"},
 		"a broken Location":     {steps: steps{status(302, "Location", "http://[/?unknown=other-secret")}, requests: 1, want: "redirects to an address that is not valid"},
 		"gzip":                  {steps: steps{gzipped(`{"ok":true}`)}, requests: 1},
 		"a gzip bomb":           {steps: steps{gzipped(strings.Repeat(" ", transport.MaxReplyBytes+1))}, requests: 1, want: "larger than 1 MiB"},
@@ -144,7 +144,7 @@ func TestAGrantThatNeverLeftIsRetriedAndUnspent(t *testing.T) {
 	t.Parallel()
 	options := testkit.HTTPOptions()
 	options.MaxRetries = 1
-	err := post(t.Context(), options, "http://"+testkit.ClosedAddress(), transport.Never)
+	err := post(t.Context(), options, "http://"+testkit.ClosedAddress(t), transport.Never)
 	testkit.Fails(t, err, "connection to the server failed", "tried 2 times")
 	testkit.Lacks(t, err.Error(), secret)
 	testkit.Equal(t, "MaybeSpent", token.AsError(err).MaybeSpent, false)
@@ -264,7 +264,7 @@ func TestProxy(t *testing.T) {
 		return post(t.Context(), transport.Options{Timeout: time.Minute, Fingerprint: server.Fingerprint(), ProxyURL: proxyURL}, server.URL, transport.Never)
 	}
 	testkit.OK(t, through("me:proxy-password@"+proxy.Listener.Addr().String()))
-	for _, proxyURL := range []string{"me:wrong-password@" + proxy.Listener.Addr().String(), "me:wrong-password@" + testkit.ClosedAddress()} {
+	for _, proxyURL := range []string{"me:wrong-password@" + proxy.Listener.Addr().String(), "me:wrong-password@" + testkit.ClosedAddress(t)} {
 		err := through(proxyURL)
 		testkit.Fails(t, err, "proxy did not connect", "http.proxy_url")
 		testkit.Lacks(t, err.Error(), "wrong-password")

@@ -66,7 +66,7 @@ func TestAClientCertificateIsGivenInARenegotiation(t *testing.T) {
 	if _, err := exec.LookPath("node"); err != nil {
 		t.Skip("it needs Node.js")
 	}
-	address := testkit.ClosedAddress()
+	address := testkit.ClosedAddress(t)
 	server := exec.Command("node", "testdata/renegotiate.js", strings.TrimPrefix(address, "127.0.0.1:"), "testdata/server.crt", serverKey)
 	testkit.OK(t, server.Start())
 	defer func() { _, _ = server.Process.Kill(), server.Wait() }()

@@ -32,7 +32,7 @@ const ClientSecret = "a secret for client_secret_jwt, of enough length"
 
 // StartOIDCProvider starts one whose access tokens have that life.
 func StartOIDCProvider(t *testing.T, life time.Duration) OIDCProvider {
-	address := testkit.ClosedAddress()
+	address := testkit.ClosedAddress(t)
 	_, port, _ := net.SplitHostPort(address)
 	return OIDCProvider{t, serve(t, address, exec.Command("node", filepath.Join(tools(t), "oidc-provider.mjs"), port, ClientSecret, fmt.Sprint(life.Seconds())))}
 }

@@ -61,7 +61,7 @@ func serve(t *testing.T, address string, command *exec.Cmd) string {
 // Keystone starts OpenStack's identity service on SQLite. Its project is "demo".
 func Keystone(t *testing.T) string {
 	tools(t)
-	folder, address := t.TempDir(), testkit.ClosedAddress()
+	folder, address := t.TempDir(), testkit.ClosedAddress(t)
 	config := testkit.WriteFile(t, filepath.Join(folder, "keystone.conf"), fmt.Sprintf(`
 [database]
 connection = sqlite:///%[1]s/keystone.db
@@ -89,7 +89,7 @@ password_hash_rounds = 4
 
 // NodeRED starts Node-RED with its admin API behind a password.
 func NodeRED(t *testing.T) string {
-	modules, folder, address := filepath.Join(tools(t), "node_modules"), t.TempDir(), testkit.ClosedAddress()
+	modules, folder, address := filepath.Join(tools(t), "node_modules"), t.TempDir(), testkit.ClosedAddress(t)
 	host, port, _ := net.SplitHostPort(address)
 	settings := testkit.WriteFile(t, filepath.Join(folder, "settings.js"), fmt.Sprintf(`module.exports = {
   uiHost: %q, uiPort: %s, disableEditor: true,
@@ -104,7 +104,7 @@ func NodeRED(t *testing.T) string {
 
 // VCSim starts govmomi's vCenter simulator.
 func VCSim(t *testing.T) string {
-	address := testkit.ClosedAddress()
+	address := testkit.ClosedAddress(t)
 	command := exec.Command(filepath.Join(tools(t), "vcsim"), address, User, Password)
 	command.Env = append(os.Environ(), "TMPDIR="+t.TempDir())
 	return serve(t, address, command)

@@ -30,7 +30,7 @@ func StartRedis(t testing.TB, withTLS bool) Redis {
 	t.Helper()
 	var server Redis
 	var keyPEM string
-	scheme, address := "redis", ClosedAddress()
+	scheme, address := "redis", ClosedAddress(t)
 	if withTLS {
 		scheme = "rediss"
 		server.CertificatePEM, keyPEM = SelfSigned("redis")

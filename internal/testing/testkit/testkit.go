@@ -113,13 +113,6 @@ func Client(secrets ...string) *transport.Client {
 	return Must(transport.NewNetwork(HTTPOptions())).NewClient(secrets...)
 }
 
-// ClosedAddress returns a loopback port that was just opened and closed again.
-func ClosedAddress() string {
-	listener := Must(net.Listen("tcp", "127.0.0.1:0"))
-	defer listener.Close()
-	return listener.Addr().String()
-}
-
 // IsolateHome points every per-user folder into a fresh one, which it returns.
 func IsolateHome(t testing.TB) string {
 	home := t.TempDir()
