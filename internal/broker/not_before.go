@@ -22,6 +22,6 @@ func awaitStart(ctx context.Context, t token.Token) {
 	}
 	tflog.Info(ctx, "The token is not valid yet", map[string]any{"starts_in": startsIn.String(), "is_waited_for": startsIn <= longestEarlyWait})
 	if startsIn <= longestEarlyWait {
-		_ = wait.For(ctx, startsIn)
+		_ = wait.Until(ctx, "the token to become valid", time.Now().Add(startsIn))
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
@@ -94,7 +93,7 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) (err error) {
 			return err
 		}
 	}
-	unlock, err := w.claim(ctx, r)
+	unlock, err := r.cell.Claim(ctx)
 	if err != nil {
 		return err
 	}
@@ -127,11 +126,6 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) (err error) {
 		w.console.tell("Warning: A data source's file may still hold the token. %s", err)
 	}
 	return nil
-}
-
-func (w *storeWork) claim(ctx context.Context, r row) (unlock func(), err error) {
-	defer time.AfterFunc(2*time.Second, func() { w.console.tell("Waiting for a run that is using %s.", r) }).Stop()
-	return r.cell.Claim(ctx)
 }
 
 // removeFiles removes what data sources have written of the entry that a cell held.

@@ -45,7 +45,7 @@ func (w *storeWork) endUnwanted(ctx context.Context, r row) error {
 		w.console.tell("Warning: A session of %s was not revoked: %s. %s", r, how.whyNot, forgetAnyway)
 		return nil
 	}
-	unlock, err := w.claim(ctx, r)
+	unlock, err := r.cell.Claim(ctx)
 	if err != nil {
 		return err
 	}

@@ -212,7 +212,7 @@ func (g *Gate) awaitPhase(ctx context.Context, call Call, inLineSince time.Time)
 }
 
 func sleepUntil(ctx context.Context, end time.Time) error {
-	if wait.For(ctx, time.Until(end)) != nil {
+	if wait.Until(ctx, "the next try of this secret", end) != nil {
 		return token.Interrupted()
 	}
 	return nil

@@ -7,8 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/hashicorp/terraform-plugin-log/tflog"
-
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
@@ -16,8 +14,6 @@ import (
 const (
 	// turnLease is how long a turn outlives its holder.
 	turnLease = 10 * time.Second
-	// ClockTolerance is how far apart two machines' clocks may be.
-	ClockTolerance = 15 * time.Minute
 	// gathering is how long the blocks of a run take to open.
 	gathering = time.Second
 )
@@ -43,6 +39,12 @@ type Turn struct {
 	Block  string `json:"block"`
 	// At is rewritten while the holder lives.
 	At time.Time `json:"at"`
+	// Watched is how long other runs have seen the turn stay unchanged.
+	Watched time.Duration `json:"watched,omitempty"`
+}
+
+func (t *Turn) claim() wait.Claim {
+	return wait.Claim{Version: t.ID + t.At.UTC().Format(time.RFC3339Nano), Lasts: turnLease - t.Watched, WrittenAt: t.At}
 }
 
 func (t *Turn) is(other *Turn) bool {
@@ -92,28 +94,34 @@ func (g *Gate) takeTurn(ctx context.Context, call Call) (*turn, error) {
 // awaitOtherRun returns the turn that it has waited out, if its holder has shown no sign of life.
 func (g *Gate) awaitOtherRun(ctx context.Context, page Page) (abandoned *Turn, accepted bool, err error) {
 	var watched Record
-	var deadline time.Time
-	for {
-		current := page.Record()
-		switch {
-		case watched.Turn != nil && watched.Turn.Secret == g.block.Account.Secret && current.ID != watched.ID && current.InARow == 0:
-			return nil, true, nil
-		case current.Turn == nil:
-			return nil, false, nil
-		case watched.Turn == nil:
-			tflog.Info(ctx, "Waiting for the result of another run's login to this account")
-		}
-		if !current.Turn.is(watched.Turn) {
-			// The other machine's clock counts only once it is beyond doubt.
-			watched, deadline = current, time.Now().Add(min(turnLease, time.Until(current.Turn.At.Add(ClockTolerance))))
-		}
-		if !time.Now().Before(deadline) {
-			return current.Turn, false, nil
-		}
-		if err := page.Poll(ctx); err != nil {
-			return nil, false, err
-		}
+	isStale, err := wait.Watch{
+		What: "another run's login to this account",
+		Current: func() wait.Claim {
+			current := page.Record()
+			accepted = watched.Turn != nil && watched.Turn.Secret == g.block.Account.Secret && current.ID != watched.ID && current.InARow == 0
+			if watched = current; accepted || current.Turn == nil {
+				return wait.Claim{}
+			}
+			return current.Turn.claim()
+		},
+		Poll: page.Poll,
+		Shorten: func(ctx context.Context, left time.Duration) {
+			// Failing that, the next run waits longer.
+			_ = page.Update(ctx, func(r *Record) bool {
+				if !r.Turn.is(watched.Turn) {
+					return false
+				}
+				shortened := *r.Turn
+				shortened.Watched = max(shortened.Watched, turnLease-left)
+				r.Turn = &shortened
+				return true
+			})
+		},
+	}.UntilStale(ctx)
+	if isStale {
+		abandoned = watched.Turn
 	}
+	return abandoned, accepted, err
 }
 
 func (g *Gate) noteAcceptedElsewhere() {

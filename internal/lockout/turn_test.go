@@ -65,3 +65,16 @@ func TestAnInterruptEndsTheWait(t *testing.T) {
 		s.sent(0)
 	})
 }
+
+func TestRunsThatAreCutShortShareTheWaitForADeadRunsTurn(t *testing.T) {
+	play(t, func(s *scene) {
+		s.record = Record{ID: "dead", Turn: &Turn{ID: "dead", At: time.Now()}}
+		run := func() error {
+			ctx, cancel := context.WithTimeout(s.Context(), turnLease*2/3)
+			defer cancel()
+			return s.gate(&Guard{}, "a").Do(ctx, s.call())
+		}
+		testkit.Fails(t, run(), "interrupted")
+		testkit.OK(t, run())
+	})
+}

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
@@ -30,19 +29,22 @@ func (b *bucket) Lock(ctx context.Context, name string) (func(), error) {
 
 // awaitFree returns the version of a lock once that may be replaced.
 func (b *bucket) awaitFree(ctx context.Context, name string, seen Value) (Version, error) {
-	for since := time.Now(); seen.Bytes != nil && time.Since(since) < b.lease; {
-		if err := wait.For(ctx, b.Traits().Poll); err != nil {
-			return "", err
-		}
-		current, err := b.Read(ctx, name)
-		if err != nil {
-			return "", err
-		}
-		if current.Version != seen.Version {
-			seen, since = current, time.Now()
-		}
-	}
-	return seen.Version, nil
+	_, err := wait.Watch{
+		What: "another run's lock in " + b.String(),
+		Current: func() wait.Claim {
+			if seen.Bytes == nil {
+				return wait.Claim{}
+			}
+			return wait.Claim{Version: string(seen.Version), Lasts: b.lease}
+		},
+		Poll: func(ctx context.Context) (err error) {
+			if err = wait.For(ctx, b.Traits().Poll); err == nil {
+				seen, err = b.Read(ctx, name)
+			}
+			return err
+		},
+	}.UntilStale(ctx)
+	return seen.Version, err
 }
 
 func (b *bucket) hold(ctx context.Context, name string, held Version) (unlock func()) {

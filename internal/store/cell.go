@@ -7,7 +7,8 @@ import (
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
-	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
 const retryPause = 250 * time.Millisecond
@@ -99,9 +100,7 @@ func (s *Store) readEntry(ctx context.Context, place Backend, name, sealedAs str
 // Lock waits for the cell's lock and reads it again. The lock spares other runs a wasted request;
 // nothing's safety rests on it.
 func (s *Cell) Lock(ctx context.Context) (unlock func(), err error) {
-	notice := time.AfterFunc(2*time.Second, func() { tflog.Warn(ctx, "Waiting for another run's lock on the store") })
-	release, err := s.store.backend.Lock(ctx, s.name)
-	notice.Stop()
+	release, err := lock(ctx, s.store.backend, s.name)
 	switch {
 	case err != nil && hasEnded(ctx):
 		return nil, waitFailure(ctx, "lock on "+s.store.backend.Locate(s.name))
@@ -122,6 +121,7 @@ func (s *Cell) Lock(ctx context.Context) (unlock func(), err error) {
 
 // ProveWritable finds out, before anything is spent, whether the result could be stored.
 func (s *Cell) ProveWritable(ctx context.Context) error {
+	defer announceCall(ctx, s.store.backend)()
 	if err := s.store.backend.Probe(ctx, s.name+".probe"); err != nil {
 		return unusable("write", s.store.backend, s.name, err)
 	}
@@ -130,7 +130,7 @@ func (s *Cell) ProveWritable(ctx context.Context) error {
 
 // ProveUsable is ProveWritable for a cell whose lock is not held, and tries that too.
 func (s *Cell) ProveUsable(ctx context.Context) error {
-	unlock, err := s.store.backend.Lock(ctx, s.name)
+	unlock, err := lock(ctx, s.store.backend, s.name)
 	if err != nil {
 		return unusable("lock", s.store.backend, s.name, err)
 	}
@@ -147,7 +147,7 @@ func (s *Cell) Write(ctx context.Context, next Entry) error {
 	}
 	// `store prune` may be about to remove the empty object that stands here, whatever has been written since.
 	if isEmptyObject := s.sealed.Bytes == nil && s.sealed.Version != ""; isEmptyObject && sealed != nil && !s.isLocked && s.store.tries != nil {
-		unlock, err := s.store.backend.Lock(ctx, s.name)
+		unlock, err := lock(ctx, s.store.backend, s.name)
 		if err != nil {
 			return unusable("lock", s.store.backend, s.name, err)
 		}
@@ -188,6 +188,7 @@ func (s *Cell) Insist(ctx context.Context, change func(*Entry) bool) error {
 func (s *Cell) insist(ctx context.Context, patience time.Duration, change func(*Entry) bool, failed func()) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 	defer cancel()
+	defer wait.Announce(ctx, s.store.String()+" to take a write")()
 	var first error
 	_, err := backoff.Retry(ctx, func() (struct{}, error) {
 		err := s.Update(ctx, change)

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"strings"
@@ -48,6 +49,21 @@ func TestAnIntentIsWatchedForItsWholeTimeWhateverTheOtherClockSays(t *testing.T)
 			testkit.Equal(t, fmt.Sprint("the wait at a skew of ", skew), time.Since(began), want)
 		})
 	}
+}
+
+func TestRunsThatAreCutShortShareTheWaitForAKilledOne(t *testing.T) {
+	config := Config{Directory: testkit.IsolateHome(t)}
+	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
+		testkit.OK(t, cellOf(t, mustOpen(t, config)).Announce(t.Context(), Entry{Content: Chain{}}, 90*time.Second))
+		underTimeout, cancel := context.WithTimeout(t.Context(), 50*time.Second)
+		defer cancel()
+		testkit.Fails(t, cellOf(t, mustOpen(t, config)).AwaitSpender(underTimeout), "timed out")
+		next := cellOf(t, mustOpen(t, config))
+		testkit.OK(t, next.AwaitSpender(t.Context()))
+		testkit.Equal(t, "both waits, in whole three seconds", time.Since(began).Truncate(3*time.Second), 90*time.Second)
+		testkit.Equal(t, "the intent still says when it was made", next.Entry.Spending.Since.Equal(began), true)
+	})
 }
 
 func TestEachRedisCommandIsCheckedBeforeAnySpend(t *testing.T) {

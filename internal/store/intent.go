@@ -4,9 +4,6 @@ import (
 	"context"
 	"time"
 
-	"github.com/hashicorp/terraform-plugin-log/tflog"
-
-	"github.com/authtoken/terraform-provider-authtoken/internal/lockout"
 	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
@@ -49,27 +46,28 @@ func (s *Cell) Claim(ctx context.Context) (unlock func(), err error) {
 // AwaitSpender waits for the result of another process's exchange. If Entry.Spending is still set
 // when it returns, that process has died or lost the store.
 func (s *Cell) AwaitSpender(ctx context.Context) error {
-	var watched Intent
-	var deadline time.Time
-	for s.Entry.Spending != nil {
-		// The other machine's clock counts only once it is beyond doubt.
-		if intent := *s.Entry.Spending; !intent.Since.Equal(watched.Since) {
-			watched, deadline = intent, time.Now().Add(min(intent.Lasts, time.Until(intent.Since.Add(intent.Lasts+lockout.ClockTolerance))))
-			tflog.Warn(ctx, "Waiting for the result of another run's exchange. If that run was killed, this takes all the time", map[string]any{"at_most": time.Until(deadline).String()})
-		}
-		if !time.Now().Before(deadline) {
-			return nil
-		}
-		err := wait.For(ctx, s.store.backend.Traits().Poll)
-		if err == nil {
-			err = s.Reload(ctx)
-		}
-		switch {
-		case err != nil && hasEnded(ctx):
-			return waitFailure(ctx, "exchange at "+s.store.backend.Locate(s.name))
-		case err != nil:
-			return err
-		}
+	_, err := wait.Watch{
+		What: "another run to store the new token that it has asked for",
+		Current: func() wait.Claim {
+			if intent := s.Entry.Spending; intent != nil {
+				return wait.Claim{Version: intent.Since.UTC().Format(time.RFC3339Nano), Lasts: intent.Lasts, WrittenAt: intent.Since}
+			}
+			return wait.Claim{}
+		},
+		Poll: func(ctx context.Context) error {
+			if err := wait.For(ctx, s.store.backend.Traits().Poll); err != nil {
+				return err
+			}
+			return s.Reload(ctx)
+		},
+		Shorten: func(ctx context.Context, left time.Duration) {
+			shortened := s.Entry
+			shortened.Spending = &Intent{Since: s.Entry.Spending.Since, Lasts: min(left, s.Entry.Spending.Lasts)}
+			_ = s.Write(ctx, shortened) // Failing that, the next run waits longer.
+		},
+	}.UntilStale(ctx)
+	if err != nil && hasEnded(ctx) {
+		return waitFailure(ctx, "exchange at "+s.store.backend.Locate(s.name))
 	}
-	return nil
+	return err
 }

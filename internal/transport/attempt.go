@@ -20,6 +20,7 @@ import (
 	"golang.org/x/net/http/httpguts"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
 // A cancelled request gets this long to finish, unless the client awaits its replies.
@@ -54,7 +55,7 @@ const (
 // gets a whole timeout from then on whatever happens, since giving up on its reply would lose it.
 func (c *Client) attemptContext(parent context.Context, deadline time.Time, repeat Repeat, state *atomic.Int32) (context.Context, func()) {
 	ctx, cancel := context.WithCancelCause(context.WithoutCancel(parent))
-	timeout := time.AfterFunc(time.Until(deadline), func() { cancel(context.DeadlineExceeded) })
+	timeout := wait.NewTimeout(time.Until(deadline), func() { cancel(context.DeadlineExceeded) })
 	stopWatching := context.AfterFunc(parent, func() {
 		if state.CompareAndSwap(connecting, abandoned) {
 			cancel(parent.Err())
@@ -85,7 +86,7 @@ func closeUnlessShared(connection net.Conn) {
 	}
 }
 
-func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) outcome {
+func (c *Client) attempt(parent context.Context, deadline time.Time, call Call, announce func(host string)) outcome {
 	var state atomic.Int32
 	ctx, done := c.attemptContext(parent, deadline, call.Repeat, &state)
 	defer done()
@@ -95,6 +96,7 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call) 
 	} else if err != nil {
 		return outcome{failure: token.AsError(err)}
 	}
+	announce(request.URL.Host)
 	through := c.network.pooled
 	if call.Repeat == Never {
 		through = c.network.unpooled

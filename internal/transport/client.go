@@ -55,16 +55,15 @@ type Call struct {
 // TooSoon is the error of a Build that can succeed only later.
 type TooSoon struct {
 	Until time.Time
-	// Reason is logged. It holds no secret.
-	Reason string
+	// Awaited names what that time brings. It holds no secret.
+	Awaited string
 }
 
-func (t *TooSoon) Error() string { return t.Reason }
+func (t *TooSoon) Error() string { return "waiting for " + t.Awaited }
 
 // Wait returns when it is time, or when ctx ends.
 func (t *TooSoon) Wait(ctx context.Context) {
-	tflog.Info(ctx, t.Reason, map[string]any{"wait": time.Until(t.Until).Round(time.Second).String()})
-	_ = wait.For(ctx, time.Until(t.Until))
+	_ = wait.Until(ctx, t.Awaited, t.Until)
 }
 
 // Client makes the calls of one account and knows its secrets. It is safe for concurrent use.
@@ -128,8 +127,20 @@ func (c *Client) Do(ctx context.Context, call Call) error {
 		InitialInterval: 250 * time.Millisecond, RandomizationFactor: 0.5, Multiplier: 2, MaxInterval: 3 * time.Second,
 	}
 	var previous *token.Error
+	// The notice covers the attempts and the pauses between them, since many short ones add up.
+	var endNotice func()
+	announce := func(host string) {
+		if endNotice == nil {
+			endNotice = wait.AnnounceUntil(ctx, "a usable answer from "+c.scrubber.Own(host), deadline)
+		}
+	}
+	defer func() {
+		if endNotice != nil {
+			endNotice()
+		}
+	}()
 	for attempts, retries := 0, 0; ctx.Err() == nil; {
-		result := c.attempt(ctx, deadline, call)
+		result := c.attempt(ctx, deadline, call, announce)
 		if early := result.tooSoon; early != nil {
 			if previous == nil {
 				deadline = deadline.Add(time.Until(early.Until)) // The call has not begun.

@@ -1,4 +1,4 @@
-// Package wait is a sleep that a context can cut short.
+// Package wait holds the ways to wait that a context can cut short, and tells the user about a long wait.
 package wait
 
 import (

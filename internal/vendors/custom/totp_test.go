@@ -58,7 +58,7 @@ func TestALaterRunWaitsForTheNextCode(t *testing.T) {
 			testkit.Eventually(t, "a run has had to wait", func() bool {
 				run.Open(Vendor, recipeBlock(t, "pihole", server, server.Product.Secrets)+`, "http": {"max_retries": 0}`)
 				run.Exit()
-				return server.Stats().Logins >= 3 && strings.Contains(run.Logged(), "Waiting for the next one-time code")
+				return server.Stats().Logins >= 3 && strings.Contains(run.Logged(), "for the next one-time code")
 			})
 			testkit.Equal(t, "codes that came twice", server.Stats().Respent, 0)
 		})

@@ -57,5 +57,5 @@ func TestARefreshTokenThatAKilledRunHasSpentBlamesThatRun(t *testing.T) {
 		testkit.Fails(t, err, "was killed or cut off before it could store the next one")
 		testkit.Lacks(t, err.Error(), "empty or different store")
 	}
-	testkit.Contains(t, run.Logged(), `"@level":"warn","@message":"Waiting for the result of another run's exchange`)
+	testkit.Contains(t, run.Logged(), "Waiting for another run to store the new token")
 }
