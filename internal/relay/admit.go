@@ -7,6 +7,8 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/lazy"
 )
 
 // admit returns the path below the secret one, as the caller wrote it. It reads the raw target, so
@@ -55,7 +57,16 @@ func (r *Relay) rewriteRequest(request *httputil.ProxyRequest) {
 		request.Out.Header.Del("Authorization")
 	}
 	request.Out.Header.Del("Referer") // After a redirect it holds the secret path.
+	if offer := request.Out.Header.Get("Upgrade"); offersOtherHTTP().MatchString(offer) {
+		for _, name := range []string{"Upgrade", "Connection", "Http2-Settings"} {
+			request.Out.Header.Del(name)
+		}
+	}
 }
+
+// offersOtherHTTP matches an upgrade to another version of HTTP, or to TLS. The relay declines it, since the calls
+// that follow would pass it unread and get no token.
+var offersOtherHTTP = lazy.Regexp(`(?i)(^|,)\s*(h2c?|(HTTP|TLS)(/[\d.]+)?)\s*(,|$)`)
 
 // escapeStrays escapes the bytes that may not stand in a path. Left in, they make net/url encode
 // the whole path anew, which turns %2F into a slash.

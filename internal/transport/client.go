@@ -109,7 +109,15 @@ func (c *Client) RoundTrip(request *http.Request, spellings []string) (*http.Res
 		request.Header.Set("User-Agent", c.network.options.UserAgent)
 	}
 	respell(request.Header, spellings)
+	if request.Header.Get("Upgrade") != "" {
+		return c.network.upgrading.RoundTrip(request)
+	}
 	return c.network.pooled.RoundTrip(request)
+}
+
+// PathForLog masks the secrets in a path. The masking is done only if the line is written.
+func (c *Client) PathForLog(path string) fmt.Stringer {
+	return lazyText(func() string { return c.printable(path, maxOutlineText) })
 }
 
 // Explain turns an error of RoundTrip into one that a user may read.

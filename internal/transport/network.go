@@ -39,6 +39,8 @@ type Network struct {
 	pooled  oneSend
 	// unpooled serves single-use grants, since an idle connection may be dead and they get no second try.
 	unpooled oneSend
+	// upgrading serves the calls that ask to switch protocols, which HTTP/2 cannot carry.
+	upgrading oneSend
 
 	elsewhere func() (*Network, error)
 }
@@ -70,13 +72,15 @@ func NewNetwork(options Options) (*Network, error) {
 	}
 	unpooled := pooled.Clone()
 	unpooled.DisableKeepAlives = true
-	network.unpooled = oneSend{unpooled}
+	upgrading := unpooled.Clone()
+	upgrading.DisableKeepAlives, upgrading.ForceAttemptHTTP2, upgrading.TLSNextProto, upgrading.TLSClientConfig.NextProtos = false, false, nil, nil
+	network.unpooled, network.upgrading = oneSend{unpooled}, oneSend{upgrading}
 	return network, nil
 }
 
 // NetworkOver sends every request through one RoundTripper, which must report GotConn to httptrace.
 func NetworkOver(through http.RoundTripper, options Options) *Network {
-	return &Network{options: options, pooled: oneSend{through}, unpooled: oneSend{through}, elsewhere: sync.OnceValues(func() (*Network, error) {
+	return &Network{options: options, pooled: oneSend{through}, unpooled: oneSend{through}, upgrading: oneSend{through}, elsewhere: sync.OnceValues(func() (*Network, error) {
 		return NewNetwork(Options{Timeout: options.Timeout, MaxRetries: options.MaxRetries, UserAgent: options.UserAgent, ProxyURL: options.ProxyURL, NoProxy: options.NoProxy, CACertPEM: options.CACertPEM})
 	})}
 }
