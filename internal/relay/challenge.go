@@ -10,6 +10,8 @@ import (
 // A call first answers the last challenge, which spares it a round trip. Once a server has refused that, as it does with a
 // second realm or a nonce that serves once, each call first asks for a challenge of its own.
 
+const answersChallenge = "the API sent a challenge to answer"
+
 func (f forwarder) challengeOf(response *http.Response) (challenge string, isStale bool) {
 	if answerer, ok := f.config.Adapter.(token.Answerer); ok && response != nil && response.StatusCode == http.StatusUnauthorized {
 		return answerer.Challenge(response)
@@ -39,6 +41,7 @@ func (f forwarder) sendAnswering(e errand, t token.Token, carriage token.Carriag
 			return a
 		}
 		_ = a.response.Body.Close()
+		e.resentBecause = answersChallenge
 	}
 	if own != "" {
 		t = f.takeChallenge(t, own)

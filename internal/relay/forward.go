@@ -26,6 +26,8 @@ type errand struct {
 	request *http.Request
 	body    *recording
 	passage token.Passage
+	// resentBecause is for the log. It is empty at the first send.
+	resentBecause string
 }
 
 func (f forwarder) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -104,6 +106,7 @@ func (f forwarder) replay(e errand, refused token.Token, refusal *http.Response)
 	if err != nil {
 		return nil, nil, err
 	}
+	e.resentBecause = "the API refused the token"
 	response, again, err := f.send(e, next)
 	switch {
 	case again == token.TokenRefused && next.ObtainedAt.Before(began):

@@ -137,13 +137,13 @@ func (r *Relay) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 		if r.strayCalls.Add(1) == 1 {
 			tflog.Warn(r.running, "The relay refused a call without its secret path. "+dropsThePath)
 		}
-		refuse(w, http.StatusNotFound, "The call lacks the path of relay_url. "+dropsThePath)
+		r.refuse(w, http.StatusNotFound, "The call lacks the path of relay_url. "+dropsThePath)
 	case !admitted:
 		http.NotFound(w, request)
 	case hasDotDotSegment(path):
-		refuse(w, http.StatusBadRequest, `The path has a ".." segment, which could leave the upstream's base path.`)
+		r.refuse(w, http.StatusBadRequest, `The path has a ".." segment, which could leave the upstream's base path.`)
 	case request.Method == http.MethodTrace:
-		refuse(w, http.StatusMethodNotAllowed, "TRACE would echo the token.")
+		r.refuse(w, http.StatusMethodNotAllowed, "TRACE would echo the token.")
 	default:
 		r.proxy.ServeHTTP(w, request)
 	}
@@ -151,7 +151,7 @@ func (r *Relay) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 
 func (r *Relay) fail(w http.ResponseWriter, _ *http.Request, err error) {
 	if errors.Is(err, errTooLargeToSign) {
-		refuse(w, http.StatusRequestEntityTooLarge, "The body is over 16 MiB, the most that the relay holds in order to sign it.")
+		r.refuse(w, http.StatusRequestEntityTooLarge, "The body is over 16 MiB, the most that the relay holds in order to sign it.")
 		return
 	}
 	failure, ok := errors.AsType[*token.Error](err)
@@ -165,10 +165,15 @@ func (r *Relay) fail(w http.ResponseWriter, _ *http.Request, err error) {
 	if (failure.Kind == token.Transient || failure.Kind == token.Full) && (ok || r.hasReached.Load()) {
 		status = http.StatusBadGateway
 	}
-	refuse(w, status, failure.Error())
+	answerWithError(w, status, failure.Error())
 }
 
-func refuse(w http.ResponseWriter, status int, reason string) {
+func (r *Relay) refuse(w http.ResponseWriter, status int, reason string) {
+	tflog.Debug(r.running, "The relay refused a call", map[string]any{"status": status, "reason": reason})
+	answerWithError(w, status, reason)
+}
+
+func answerWithError(w http.ResponseWriter, status int, reason string) {
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
 	_ = json.NewEncoder(w).Encode(map[string]string{"error": "authtoken relay: " + strings.Join(strings.Fields(reason), " ")})

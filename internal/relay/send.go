@@ -10,6 +10,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
@@ -45,6 +47,7 @@ func (f forwarder) sendSigned(e errand, t token.Token, carriage token.Carriage) 
 		}
 		response, err := f.sendOnce(e, c)
 		if errors.Is(err, transport.ErrUnanswered) && attempt == 1 && isIdempotent(e.request) && e.body.repeatable() {
+			e.resentBecause = "the API closed the connection without an answer"
 			continue
 		}
 		if err != nil {
@@ -64,6 +67,7 @@ func (f forwarder) sendSigned(e errand, t token.Token, carriage token.Carriage) 
 		}
 		if refusal == token.SignAgain && attempt < maxSignatures && e.body.repeatable() {
 			_ = response.Body.Close()
+			e.resentBecause = "the API asked for a new signature"
 			if carriage, err = f.carriageFor(e, t); err != nil {
 				return nil, token.NotRefused, err
 			}
@@ -101,7 +105,7 @@ func (f forwarder) takeUpdates(c *call, header http.Header) token.Token {
 
 func (f forwarder) newCall(e errand, t token.Token, carriage token.Carriage) (c *call, err error) {
 	c = &call{carriage: carriage}
-	f.config.Client.Conceal(t.Access)
+	f.config.Client.Conceal(t.Access, t.Carried)
 	if c.upstream, err = f.config.Upstream.For(t); err != nil {
 		return c, err
 	}
@@ -144,5 +148,19 @@ func (f forwarder) sendOnce(e errand, c *call) (*http.Response, error) {
 	}
 	request.Host = cmp.Or(request.Host, f.config.Client.Options().Host)
 	c.host, c.sentAt = request.Host, time.Now()
-	return f.config.Client.RoundTrip(request, c.carriage.Spellings)
+	response, err := f.config.Client.RoundTrip(request, c.carriage.Spellings)
+	f.logCall(e, c, response)
+	return response, err
+}
+
+// logCall leaves the query out, since the consumer's own secrets may be in it. response is nil if none came.
+func (f forwarder) logCall(e errand, c *call, response *http.Response) {
+	fields := map[string]any{"method": e.request.Method, "path": f.config.Client.PathForLog(c.requested.RawPath), "status": "none", "took": time.Since(c.sentAt).Round(100 * time.Microsecond).String()}
+	if response != nil {
+		fields["status"] = response.StatusCode
+	}
+	if e.resentBecause != "" {
+		fields["sent_again_because"] = e.resentBecause
+	}
+	tflog.Debug(f.running, "The relay passed a call on", fields)
 }

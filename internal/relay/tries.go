@@ -22,6 +22,7 @@ func (f forwarder) send(e errand, t token.Token) (*http.Response, token.Refusal,
 	tried := f.try(e, t, carriage, "")
 	if tried.unanswered != "" {
 		_ = tried.response.Body.Close()
+		e.resentBecause = answersChallenge
 		tried = f.try(e, t, carriage, tried.unanswered)
 	}
 	return tried.response, tried.refusal, tried.err
