@@ -45,7 +45,10 @@ func (b *Block) Open(ctx context.Context) (*Opened, error) {
 
 func (b *Block) explained(err error) error {
 	err = b.arguments.HintAtStrayCharacters(err)
-	if b.Store != nil && !strings.Contains(err.Error(), b.Store.String()) {
+	// A grant that is dead here may live on in the store that the user meant.
+	failure := token.AsError(err)
+	concernsTheStore := b.Adapter.Identity().SingleUse() && (failure.Kind == token.DeadGrant || failure.MaybeSpent)
+	if concernsTheStore && b.Store != nil && !strings.Contains(err.Error(), b.Store.String()) {
 		err = fmt.Errorf("%w\n\n%s", err, "This block's store is "+b.Store.String()+".")
 	}
 	return err

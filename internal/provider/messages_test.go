@@ -67,7 +67,7 @@ func TestTheStoreThatWasUsedIsNamed(t *testing.T) {
 	testkit.Lacks(t, p.run("plan"), "A new store")
 	testkit.Contains(t, p.read("trace.log"), "Using the token store")
 	configure(`username = "nobody"`)
-	p.fails("plan", "This block's store is the folder "+p.Path("home"))
+	testkit.Lacks(t, p.fails("plan", "No token for"), "This block's store")
 }
 
 func TestASecretInADataSourceIsWarnedOf(t *testing.T) {
