@@ -1,0 +1,9 @@
+// Package witness tells a signal that was sent to this process from one that was sent to its group, which the system
+// does not say. A second copy of this program, the witness, waits in the group. Nobody signals it alone, so each signal
+// that it gets was the group's.
+//
+// The witness reads lines. An empty one asks for the signals that it has got, and it answers with a line of their
+// numbers. Any other is the ID of a process, which it kills if its input ends, because its parent has then been killed.
+//
+// The package has few imports, so that the witness starts before most libraries have been set up.
+package witness

@@ -1,0 +1,112 @@
+//go:build unix
+
+package witness
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// A witness that takes longer than the first to answer may have been stopped. After the second it is given up.
+const answerTime, longestAnswerTime = time.Second, 10 * time.Second
+
+// Witness is the parent's end. One that could not be started, or has been lost, sees nothing.
+type Witness struct {
+	// process is nil while there is none.
+	process            *os.Process
+	questions, answers *os.File
+	guarded            int
+}
+
+// Start does not wait for the witness. Call AwaitReady before the first Ask.
+func Start() *Witness {
+	w := &Witness{}
+	w.start()
+	return w
+}
+
+func (w *Witness) start() {
+	program, err := "/proc/self/exe", error(nil)
+	if runtime.GOOS != "linux" {
+		program, err = os.Executable()
+	}
+	input, questions, inputErr := os.Pipe()
+	answers, output, outputErr := os.Pipe()
+	defer input.Close()
+	defer output.Close()
+	if w.questions, w.answers = questions, answers; errors.Join(err, inputErr, outputErr) == nil {
+		w.process, _ = os.StartProcess(program, []string{name}, &os.ProcAttr{Dir: "/", Env: []string{}, Files: []*os.File{input, output, nil}})
+	}
+}
+
+// AwaitReady reports whether the witness now catches signals.
+func (w *Witness) AwaitReady() bool {
+	_, isAlive := w.readAnswer()
+	return isAlive
+}
+
+// Guard has the witness kill a process if this one is killed outright.
+func (w *Witness) Guard(pid int) {
+	w.guarded = pid
+	_, _ = fmt.Fprintln(w.questions, pid)
+}
+
+// Ask returns the signals that the group has got since the last question. It replaces a witness that has been killed.
+func (w *Witness) Ask() []os.Signal {
+	if w.process == nil {
+		return nil
+	}
+	_, _ = fmt.Fprintln(w.questions)
+	seen, isAlive := w.readAnswer()
+	if !isAlive {
+		w.start()
+		w.AwaitReady()
+		w.Guard(w.guarded)
+	}
+	return seen
+}
+
+// readAnswer dismisses a witness that gives none.
+func (w *Witness) readAnswer() (seen []os.Signal, isAlive bool) {
+	if w.process == nil {
+		return nil, false
+	}
+	line, err := w.readLine(answerTime)
+	wasWoken := errors.Is(err, os.ErrDeadlineExceeded)
+	if wasWoken {
+		_ = w.process.Signal(syscall.SIGCONT)
+		line, err = w.readLine(longestAnswerTime)
+	}
+	if err != nil {
+		w.Dismiss()
+		return nil, false
+	}
+	for text := range strings.FieldsSeq(line) {
+		if number, _ := strconv.Atoi(text); !wasWoken || syscall.Signal(number) != syscall.SIGCONT {
+			seen = append(seen, syscall.Signal(number))
+		}
+	}
+	return seen, true
+}
+
+func (w *Witness) readLine(patience time.Duration) (string, error) {
+	_ = w.answers.SetReadDeadline(time.Now().Add(patience))
+	return bufio.NewReader(w.answers).ReadString('\n')
+}
+
+// Dismiss kills the witness before it closes the input, so that the witness kills nobody.
+func (w *Witness) Dismiss() {
+	if w.process != nil {
+		_ = w.process.Kill()
+		_, _ = w.process.Wait()
+		w.process = nil
+	}
+	_ = errors.Join(w.questions.Close(), w.answers.Close())
+}
