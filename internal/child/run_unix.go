@@ -1,0 +1,162 @@
+//go:build unix
+
+package child
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
+	"github.com/authtoken/terraform-provider-authtoken/internal/witness"
+)
+
+// The command stays in this process's group, so the terminal and every signal to the job reach it and its children
+// directly. This process then has three duties:
+//
+//  1. It passes on the signals that were sent to it alone. A witness tells those from the group's.
+//  2. It stops when the command has been suspended, so that the shell notices.
+//  3. It reports how the command has ended.
+//
+// It cannot pass on SIGSTOP, which it never sees, or SIGPIPE, which its own writes cause too.
+
+// Runner runs one command, and stands between it and the caller.
+type Runner struct {
+	witness  *witness.Witness
+	pid      int
+	received chan os.Signal
+	// isAskedToStop is set from a stop signal until the next SIGCONT.
+	isAskedToStop bool
+	// stoppedBy is zero while the command runs.
+	stoppedBy syscall.Signal
+}
+
+// NewRunner starts the witness, which gets ready while the caller does other work. Call Close afterwards.
+func NewRunner() *Runner {
+	return &Runner{witness: witness.Start(), received: make(chan os.Signal, 64)}
+}
+
+// Close ends the witness.
+func (r *Runner) Close() { r.witness.Dismiss() }
+
+// Run runs the command, unless ctx has ended. Its error says why the command did not start.
+func (r *Runner) Run(ctx context.Context, command Command) (Exit, error) {
+	defer r.Close() // The command's ID may soon be another process's.
+	if !r.witness.AwaitReady() && ctx.Err() == nil {
+		tflog.Warn(ctx, "The witness process did not start, so a signal to the whole job reaches the command twice")
+	}
+	// The command inherits an ignored signal only while this process still ignores it.
+	signal.Notify(r.received, append(signals.NotIgnored(signals.ForAJob), syscall.SIGCHLD)...)
+	defer signal.Stop(r.received)
+	if err := ctx.Err(); err != nil {
+		return Exit{}, err
+	}
+	started, err := command.start()
+	if err != nil {
+		return notStarted(err), err
+	}
+	// checkCommand reaps the process, so this only waits for streams that are not files.
+	defer func() { _ = started.Wait() }()
+	r.pid = started.Process.Pid
+	r.witness.Guard(r.pid)
+	command.releaseStreams()
+	// The command may catch a signal that it was started to ignore, as Terraform does in a background job.
+	signal.Notify(r.received, signals.ForAJob...)
+	// What has come so far may have come before there was a command to get it.
+	r.passOn(r.takeReceived(nil), nil)
+	return r.supervise(), nil
+}
+
+func (r *Runner) supervise() Exit {
+	for {
+		if exit, hasEnded := r.checkCommand(); hasEnded {
+			return exit
+		}
+		r.followIntoSuspension()
+		first := <-r.received
+		if exit, hasEnded := r.checkCommand(); hasEnded {
+			return exit
+		}
+		sentToGroup := r.witness.Ask()
+		r.passOn(r.takeReceived([]os.Signal{first}), sentToGroup)
+	}
+}
+
+// takeReceived adds the signals that wait to batch. One that came twice counts once, as the system's pending signals do.
+func (r *Runner) takeReceived(batch []os.Signal) []os.Signal {
+	for {
+		select {
+		case next := <-r.received:
+			batch = append(slices.DeleteFunc(batch, func(earlier os.Signal) bool { return earlier == next }), next)
+		default:
+			return batch
+		}
+	}
+}
+
+func (r *Runner) passOn(batch, sentToGroup []os.Signal) {
+	for _, received := range batch {
+		switch {
+		case received == syscall.SIGCHLD:
+			continue
+		case received == syscall.SIGCONT:
+			r.isAskedToStop, r.stoppedBy = false, 0
+			signal.Notify(r.received, signals.Stopping...)
+		case slices.Contains(signals.Stopping, received):
+			r.isAskedToStop = true
+		}
+		// The command is not reaped yet, so its ID cannot be another's.
+		if !slices.Contains(sentToGroup, received) {
+			_ = syscall.Kill(r.pid, received.(syscall.Signal))
+		} else if r.hasLeftTheJob() {
+			_ = syscall.Kill(-r.pid, received.(syscall.Signal))
+		}
+	}
+}
+
+// hasLeftTheJob reports whether the command has made a group of its own, as `timeout` does. In this process's place
+// it would have led the job's group already, and so would still get that group's signals.
+func (r *Runner) hasLeftTheJob() bool {
+	group, err := syscall.Getpgid(r.pid)
+	return err == nil && group == r.pid && syscall.Getpgrp() == os.Getpid()
+}
+
+// checkCommand does not wait.
+func (r *Runner) checkCommand() (exit Exit, hasEnded bool) {
+	for {
+		var status syscall.WaitStatus
+		pid, err := syscall.Wait4(r.pid, &status, syscall.WNOHANG|syscall.WUNTRACED, nil)
+		switch {
+		case errors.Is(err, syscall.EINTR):
+		case err != nil:
+			return Exit{Status: 1}, true
+		case pid == 0:
+			return Exit{}, false
+		case status.Exited():
+			return Exit{Status: status.ExitStatus()}, true
+		case status.Signaled():
+			return KilledBy(status.Signal()), true
+		default:
+			// The BSDs' StopSignal does not report SIGSTOP.
+			r.stoppedBy = syscall.Signal(status >> 8 & 0xff)
+		}
+	}
+}
+
+// followIntoSuspension leaves alone a command that a debugger has stopped, since that would continue only the command.
+func (r *Runner) followIntoSuspension() {
+	if r.stoppedBy == 0 || (r.stoppedBy == syscall.SIGSTOP && !r.isAskedToStop) || len(r.received) > 0 {
+		return
+	}
+	if r.stoppedBy == syscall.SIGSTOP {
+		_ = syscall.Kill(os.Getpid(), syscall.SIGSTOP)
+	} else {
+		signals.RaiseUncaught(r.stoppedBy)
+	}
+	r.stoppedBy = 0
+}

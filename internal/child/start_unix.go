@@ -1,0 +1,70 @@
+//go:build unix
+
+package child
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// start follows execvp(3), from which package exec differs: it searches relative folders of PATH too, tells a file
+// that may not be run from a missing one, and gives a script without #! to the shell.
+func (c Command) start() (*exec.Cmd, error) {
+	name := c.Words[0]
+	if strings.Contains(name, "/") {
+		return c.startFile(name)
+	}
+	folders, isSet := os.LookupEnv("PATH")
+	if !isSet {
+		folders = "/bin:/usr/bin"
+	}
+	var failure error = &exec.Error{Name: name, Err: exec.ErrNotFound}
+	for folder := range strings.SplitSeq(folders, ":") {
+		path := cmp.Or(folder, ".") + "/" + name
+		if name == "" || !c.has(path) {
+			continue
+		}
+		started, err := c.startFile(path)
+		if !errors.Is(err, fs.ErrPermission) && !errors.Is(err, fs.ErrNotExist) {
+			return started, err
+		}
+		failure = err
+	}
+	return nil, failure
+}
+
+func (c Command) has(path string) bool {
+	if !filepath.IsAbs(path) && c.Directory != "" {
+		path = c.Directory + "/" + path
+	}
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+func (c Command) startFile(path string) (*exec.Cmd, error) {
+	started, err := c.startAs(path, c.Words)
+	if errors.Is(err, syscall.ENOEXEC) {
+		return c.startAs("/bin/sh", append([]string{"sh", path}, c.Words[1:]...))
+	}
+	return started, err
+}
+
+// releaseStreams leaves standard input and output to the command, so that the other end of a pipe notices when it closes them.
+func (c Command) releaseStreams() {
+	if c.In != io.Reader(os.Stdin) || c.Out != io.Writer(os.Stdout) {
+		return
+	}
+	if null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0); err == nil {
+		defer null.Close()
+		_ = errors.Join(unix.Dup2(int(null.Fd()), unix.Stdin), unix.Dup2(int(null.Fd()), unix.Stdout))
+	}
+}
