@@ -171,7 +171,7 @@ func (b *Broker) newCaller(block Block, identity token.Identity) *caller {
 }
 
 // Shutdown starts no more exchanges, lets those under way finish and revokes all that is still
-// held, in parallel, until ctx ends.
+// held, in parallel, until ctx ends. It outlasts ctx only to store the successor of a single-use grant.
 func (b *Broker) Shutdown(ctx context.Context) error {
 	b.stop()
 	b.mu.Lock()

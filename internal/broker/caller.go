@@ -6,6 +6,7 @@ import (
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/lockout"
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
@@ -65,6 +66,7 @@ func (c *caller) present(ctx context.Context, p presentation, k keeper) (token.T
 func (c *caller) send(ctx context.Context, p presentation, k keeper) (token.Token, error) {
 	sending := ctx
 	if p.grant != "" {
+		defer c.holdOffSignals()()
 		var cancel context.CancelFunc
 		sending, cancel = context.WithTimeout(ctx, c.block.Timeout) // No later than announced.
 		defer cancel()
@@ -75,6 +77,12 @@ func (c *caller) send(ctx context.Context, p presentation, k keeper) (token.Toke
 	t, err := p.send(sending)
 	c.process.spent.note(p.grant, t, err)
 	return k.keep(ctx, p, t, err)
+}
+
+// holdOffSignals lasts from before a grant leaves until its successor is stored.
+func (c *caller) holdOffSignals() (release func()) {
+	return signals.Hold("a code or refresh token that serves once is in use, and its successor must be stored first. " +
+		"The server has up to " + c.block.Timeout.String() + " (http.timeout) to answer")
 }
 
 // logIn presents the configured credential, or the identity's grant.

@@ -181,7 +181,11 @@ func (s *share) shutDown(ctx context.Context) error {
 	s.storeSession(ctx)
 	// What is in hand goes first, so that a slow exchange cannot use up the time.
 	early := s.sessions.revoke(ctx, s.sessions.takeQueued())
-	if s.exchanging.Acquire(ctx, 1) != nil {
+	exchange := ctx
+	if s.caller.identity.SingleUse() {
+		exchange = context.WithoutCancel(ctx) // To leave would lose the sign-in. The block's timeout bounds the wait.
+	}
+	if s.exchanging.Acquire(exchange, 1) != nil {
 		return errors.Join(early, errStillExchanging)
 	}
 	defer s.exchanging.Release(1)
