@@ -9,7 +9,6 @@ import (
 	"os/signal"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-go/tfprotov6/tf6server"
@@ -17,6 +16,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/command"
 	_ "github.com/authtoken/terraform-provider-authtoken/internal/pacing" // It must come before the libraries' own set-up.
 	"github.com/authtoken/terraform-provider-authtoken/internal/provider"
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
 )
 
 // version is set by the linker.
@@ -25,19 +25,23 @@ var version = "dev"
 const (
 	// exitBudget is what the CLI leaves a provider, after it stops serving, before killing it.
 	exitBudget = 1500 * time.Millisecond
-	// abandonedBudget lets a single-use exchange that is under way reach the store.
+	// abandonedBudget applies when the job is terminated or the CLI has died, so that nobody will kill the process.
 	abandonedBudget = 30 * time.Second
 )
 
 func main() {
-	// Both CLIs set this variable for the plugins that they start.
-	if os.Getenv("TF_PLUGIN_MAGIC_COOKIE") != "" || (len(os.Args) > 1 && strings.HasPrefix(strings.TrimLeft(os.Args[1], "-"), "debug")) {
+	// The CLIs start a plugin with this variable and no arguments. A command that a plugin runs inherits the variable.
+	isPlugin := len(os.Args) == 1 && os.Getenv("TF_PLUGIN_MAGIC_COOKIE") != ""
+	if isPlugin || (len(os.Args) > 1 && strings.HasPrefix(strings.TrimLeft(os.Args[1], "-"), "debug")) {
 		serve()
 		return
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), append(endingSignals(), os.Interrupt)...)
-	context.AfterFunc(ctx, stop) // A second Ctrl-C ends the process at once.
-	os.Exit(command.Run(ctx, command.ProcessConsole(), version, os.Args))
+	ctx, console := command.ProcessConsole()
+	exit := command.Run(ctx, console, version, os.Args)
+	if exit.Signal != 0 {
+		signals.DieOf(exit.Signal)
+	}
+	os.Exit(exit.Status)
 }
 
 // serve runs until the CLI is done, then releases what is still held.
@@ -51,16 +55,21 @@ func serve() {
 	} else {
 		dropUnreadLogs()
 	}
+	// A dead CLI leaves broken pipes, and a log line must not kill the process before it has revoked.
+	signals.SurviveBrokenPipes()
+	terminated := make(chan os.Signal, 1)
+	signal.Notify(terminated, signals.NotIgnored(signals.Fatal)...)
 	served := provider.New(version)
 	stopped := make(chan error, 1)
 	go func() { stopped <- tf6server.Serve(provider.Address, served.Server, options...) }()
 
 	var err error
-	budget := exitBudget
+	budget := abandonedBudget
 	select {
 	case err = <-stopped:
-	case <-abandoned():
-		budget = abandonedBudget
+		budget = exitBudget
+	case <-terminated:
+	case <-signals.ParentExit():
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), budget)
 	if err := served.Shutdown(ctx); err != nil {
@@ -81,35 +90,3 @@ func dropUnreadLogs() {
 		}
 	}
 }
-
-func endingSignals() []os.Signal {
-	if signal.Ignored(syscall.SIGHUP) { // Under nohup the run goes on.
-		return []os.Signal{syscall.SIGTERM}
-	}
-	return []os.Signal{syscall.SIGTERM, syscall.SIGHUP}
-}
-
-// abandoned is closed when no orderly stop will come: the job is terminated, or the CLI has died.
-func abandoned() <-chan struct{} {
-	// A dead CLI leaves broken pipes, and a log line must not kill the process before it has revoked.
-	signal.Ignore(syscall.SIGPIPE)
-	signals := make(chan os.Signal, 1)
-	signal.Notify(signals, endingSignals()...)
-	done, parent := make(chan struct{}), os.Getppid()
-	go func() {
-		defer close(done)
-		checks := time.Tick(500 * time.Millisecond)
-		for !parentDied(parent, os.Getppid()) {
-			select {
-			case <-signals:
-				return
-			case <-checks:
-			}
-		}
-	}()
-	return done
-}
-
-// parentDied compares two readings of the parent's ID. Windows gives -1 when it cannot list the
-// processes, which says nothing about the parent.
-func parentDied(atStart, now int) bool { return atStart >= 0 && now >= 0 && now != atStart }

@@ -78,11 +78,16 @@ func (r *Run) Shutdown(ctx context.Context) error {
 	return err
 }
 
-// StrayVariables warns of the variables that neither the provider nor a command reads.
-func StrayVariables(variables map[string]string, known []*vendors.Vendor) []settings.Problem {
+// Roots are all the objects whose arguments an AUTHTOKEN_* variable can set.
+func Roots(known []*vendors.Vendor) []*settings.Argument {
 	roots := []*settings.Argument{store.Settings, store.DestinationSettings}
 	for _, v := range known {
 		roots = append(roots, v.Root())
 	}
-	return settings.StrayVariables(variables, roots...)
+	return roots
+}
+
+// StrayVariables warns of the variables that neither the provider nor a command reads.
+func StrayVariables(variables map[string]string, known []*vendors.Vendor) []settings.Problem {
+	return settings.StrayVariables(variables, Roots(known)...)
 }

@@ -5,20 +5,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
+	"syscall"
 
 	"github.com/urfave/cli/v3"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/blocks"
+	"github.com/authtoken/terraform-provider-authtoken/internal/child"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
 )
 
 // The exit statuses, as shells know them.
 const (
-	exitFailed      = 1
-	exitMisused     = 2
-	exitInterrupted = 130
+	exitFailed  = 1
+	exitMisused = 2
 )
 
 // usageError is a command line that makes no sense.
@@ -26,53 +25,67 @@ type usageError string
 
 func (e usageError) Error() string { return string(e) }
 
-// Run runs the command in arguments, which begin with the program's name, and returns its exit status.
-func Run(ctx context.Context, console *Console, version string, arguments []string) int {
+// Run runs the command in arguments, which begin with the program's name, and returns how the process is to end.
+func Run(ctx context.Context, console *Console, version string, arguments []string) child.Exit {
 	ctx, end := console.open(ctx)
 	defer end()
-	var child []string
-	if end := slices.Index(arguments, "--"); end > 1 && arguments[1] == execName {
-		arguments, child = arguments[:end], arguments[end+1:]
-	}
+	line := splitCommandLine(arguments)
 	root := &cli.Command{
 		Name: blocks.ProgramName, Version: version, Usage: "gets API tokens for Terraform and OpenTofu",
 		Description: "Terraform and OpenTofu start this program themselves. Run it by hand to give a token to a script, to sign in once, or to look after the token store.\n" +
 			"Secrets come from AUTHTOKEN_* variables or a hidden prompt, never from a flag.",
-		Commands: commandsFor(arguments, console, version, child),
+		Flags:    []cli.Flag{&cli.BoolFlag{Name: verboseFlag, Usage: "Log each step and call on standard error.", HideDefault: true}},
+		Commands: commandsFor(line, console, version),
 		Writer:   console.Out, ErrWriter: console.Err, ExitErrHandler: func(context.Context, *cli.Command, error) {},
+
+		EnableShellCompletion: line.isAboutCompletion(),
+		ConfigureShellCompletionCommand: func(completion *cli.Command) {
+			completion.Hidden, completion.Usage = false, "prints a shell's script for completing commands"
+		},
 	}
-	reportMisuse(root)
+	wrapActions(root, console)
 	console.warn(blocks.StrayVariables(console.Variables, all.Vendors))
-	err := root.Run(ctx, arguments)
+	return console.exitAfter(ctx, root.Run(ctx, line.own))
+}
+
+// exitAfter reports a command's error. A command that a signal has reached dies of it, so that its caller stops too.
+func (c *Console) exitAfter(ctx context.Context, err error) child.Exit {
+	if ended, isChilds := errors.AsType[childExit](err); isChilds {
+		return ended.Exit
+	}
 	_, misused := errors.AsType[usageError](err)
-	status, isChilds := errors.AsType[exitStatus](err)
 	switch {
-	case err == nil:
-		return 0
-	case isChilds:
-		return int(status)
 	case ctx.Err() != nil:
-		console.tell("\nInterrupted.%s", adviceOf(err))
-		return exitInterrupted
+		if err != nil {
+			c.tell("\nInterrupted.%s", adviceOf(err))
+		}
+		if caught := c.Signals.First(); caught != nil {
+			return child.KilledBy(caught.Signal)
+		}
+		return child.KilledBy(syscall.SIGINT)
+	case err == nil:
+		return child.Exit{}
+	case errors.Is(err, syscall.EPIPE):
+		return child.KilledBy(syscall.SIGPIPE)
 	case misused:
-		console.tell("Error: %s", err)
-		return exitMisused
+		c.tell("Error: %s", err)
+		return child.Exit{Status: exitMisused}
 	default:
-		console.tell("Error: %s", err)
-		return exitFailed
+		c.tell("Error: %s", err)
+		return child.Exit{Status: exitFailed}
 	}
 }
 
 // commandsFor makes only the command that is run, since each has hundreds of flags. The help needs them all.
-func commandsFor(arguments []string, console *Console, version string, child []string) []*cli.Command {
-	named := newTarget(console, version, arguments[min(2, len(arguments)):])
-	switch strings.Join(arguments[1:min(2, len(arguments))], "") {
+func commandsFor(line commandLine, console *Console, version string) []*cli.Command {
+	named := newTarget(console, version, line.rest)
+	switch line.command {
 	case "--version":
 		return nil
 	case "token":
 		return []*cli.Command{tokenCommand(named)}
 	case execName:
-		return []*cli.Command{execCommand(named, child)}
+		return []*cli.Command{execCommand(named, line.child)}
 	default:
 		return []*cli.Command{tokenCommand(named), execCommand(named, nil), loginCommand(named), storeCommand(console, version)}
 	}
@@ -93,8 +106,17 @@ func adviceOf(err error) string {
 	return ""
 }
 
-// reportMisuse replaces the library's answers, which repeat a stray word though it may be a secret.
-func reportMisuse(command *cli.Command) {
+// wrapActions gives each command its log. It also replaces the library's answers to a mistake, which repeat a stray
+// word though it may be a secret.
+func wrapActions(command *cli.Command, console *Console) {
+	// The library takes any word beside --help for the name of a command to explain.
+	command.CommandNotFound = func(ctx context.Context, used *cli.Command, _ string) {
+		if used == used.Root() {
+			_ = cli.ShowRootCommandHelp(used)
+		} else {
+			_ = cli.ShowCommandHelp(ctx, used.Lineage()[1], used.Name)
+		}
+	}
 	command.DisableSliceFlagSeparator = true
 	command.OnUsageError = func(_ context.Context, used *cli.Command, err error, _ bool) error {
 		if used.Name == execName {
@@ -114,11 +136,11 @@ func reportMisuse(command *cli.Command) {
 		case used.Args().Present() && used.ArgsUsage == "":
 			return misuse(used, "This command takes flags only. A value with spaces needs quotes")
 		default:
-			return action(ctx, used)
+			return action(console.withLog(ctx, used.Bool(verboseFlag)), used)
 		}
 	}
 	for _, below := range command.Commands {
-		reportMisuse(below)
+		wrapActions(below, console)
 	}
 }
 

@@ -76,7 +76,7 @@ func (p *person) gets(status int, words ...string) (result, talk string) {
 	p.Helper()
 	var out, said strings.Builder
 	p.Out, p.Err = &out, &said
-	if got := Run(p.ctx, &p.Console, "test", append([]string{"authtoken"}, words...)); got != status {
+	if got := Run(p.ctx, &p.Console, "test", append([]string{"authtoken"}, words...)).Status; got != status {
 		p.Fatalf("%s exits with %d, want %d:\n%s%s", words, got, status, &out, &said)
 	}
 	testkit.Lacks(p, said.String(), p.server.Secrets()...)
@@ -127,7 +127,7 @@ func TestHelpAndMisuse(t *testing.T) {
 	p.exits(0, "store", "list", "forget", "prune", "copy")
 	testkit.Lacks(t, p.exits(0, "login oauth2 --help", "--issuer", "--http-ca-cert-pem", "--store-directory", "--device"), "--client-secret", "--store-encryption-key")
 	first, _, _ := strings.Cut(p.exits(0, "login oauth2 --help"), "Secrets come from")
-	testkit.Equal(t, "flags that are shown first", strings.Count(first, "\n  --"), 12)
+	testkit.Equal(t, "flags that are shown first", strings.Count(first, "\n  --"), 13)
 	p.exits(2, p.login()+"--authorization-param prompt", "NAME=VALUE")
 	p.exits(2, "login pbx", "no such command")
 	p.exits(2, "store list --jsn", "-jsn", "store list --help")

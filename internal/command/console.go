@@ -8,10 +8,13 @@ import (
 	"io"
 	"os"
 	"strings"
+	"time"
 
 	"golang.org/x/term"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
+	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
 // Console is the person's side of a command. Results go to Out, and all talk goes to Err.
@@ -26,33 +29,29 @@ type Console struct {
 	MakeRaw func() (restore func(), err error)
 	// OpenBrowser may not return until the browser is closed.
 	OpenBrowser func(address string) error
+	// Signals is nil for a console that is not the process's own.
+	Signals *signals.Catcher
 
 	// These are set for the length of a command.
 	input     *input
 	interrupt context.CancelFunc
 	startedIn string
 	hasLeft   bool
+	talk      *talk
 }
 
-// ProcessConsole returns the console of this process.
-func ProcessConsole() *Console {
+// ProcessConsole returns the console of this process, and a context that its signals cancel.
+func ProcessConsole() (context.Context, *Console) {
 	console := &Console{In: os.Stdin, Out: os.Stdout, Err: os.Stderr, Environment: os.Environ(), Variables: settings.Environment(), OpenBrowser: openBrowser}
+	ctx, catcher := signals.Catch(func(notice string) { fmt.Fprintln(os.Stderr, notice) })
+	console.Signals = catcher
 	if terminal := int(os.Stdin.Fd()); term.IsTerminal(terminal) {
 		console.MakeRaw = func() (func(), error) {
 			state, err := term.MakeRaw(terminal)
 			return func() { _ = term.Restore(terminal, state) }, err
 		}
 	}
-	return console
-}
-
-func (c *Console) getenv(name string) (value string) {
-	for _, pair := range c.Environment {
-		if text, ok := strings.CutPrefix(pair, name+"="); ok {
-			value = text
-		}
-	}
-	return value
+	return ctx, console
 }
 
 // enter changes the current folder until the command ends.
@@ -61,23 +60,22 @@ func (c *Console) enter(folder string) error {
 	return os.Chdir(folder)
 }
 
-// releaseInput leaves standard input to a child. A read that a question has left waiting would take its first line.
-func (c *Console) releaseInput() { c.input.cancel() }
-
 // open starts a command. Its end takes what has been typed and not read, so that the shell does not get it.
 func (c *Console) open(ctx context.Context) (_ context.Context, end func()) {
 	ctx, c.interrupt = context.WithCancel(ctx)
 	c.input, c.hasLeft = &input{source: c.In, isTerminal: c.MakeRaw != nil}, false
 	c.startedIn, _ = os.Getwd() // Without it, only --chdir is affected.
-	return ctx, func() {
+	c.talk = &talk{to: c.Err, noticedAt: map[string]time.Time{}}
+	return wait.WithListener(ctx, c.talk.notice), func() {
 		defer c.interrupt()
+		defer c.talk.end()
 		if c.hasLeft {
 			_ = os.Chdir(c.startedIn)
 		}
 		if c.MakeRaw == nil || !c.input.wasRead {
 			return
 		}
-		if restore, err := c.MakeRaw(); err == nil {
+		if restore, err := c.enterRawMode(); err == nil {
 			defer restore()
 			for c.input.awaitRestOfPaste(context.WithoutCancel(ctx)) {
 				c.input.pending = nil
@@ -86,9 +84,24 @@ func (c *Console) open(ctx context.Context) (_ context.Context, end func()) {
 	}
 }
 
-func (c *Console) tell(format string, values ...any) {
-	_, _ = fmt.Fprintf(c.Err, format+"\n", values...)
+// enterRawMode stops the read that is under way at each change of mode. On Windows a read keeps the mode that it began
+// in, and anywhere it would take the first line that is meant for a child.
+func (c *Console) enterRawMode() (restore func(), err error) {
+	c.input.stopReading()
+	release := signals.Hold("") // The terminal must not be left raw.
+	restoreMode, err := c.MakeRaw()
+	if err != nil {
+		release()
+		return nil, err
+	}
+	return func() {
+		c.input.stopReading()
+		restoreMode()
+		release()
+	}, nil
 }
+
+func (c *Console) tell(format string, values ...any) { c.talk.say(fmt.Sprintf(format, values...)) }
 
 func (c *Console) print(format string, values ...any) {
 	_, _ = fmt.Fprintf(c.Out, format+"\n", values...)
@@ -132,7 +145,7 @@ func (c *Console) askSecret(ctx context.Context, name string) string {
 	if c.MakeRaw == nil || ctx.Err() != nil {
 		return ""
 	}
-	restore, err := c.MakeRaw()
+	restore, err := c.enterRawMode()
 	if err != nil {
 		return ""
 	}
@@ -142,6 +155,9 @@ func (c *Console) askSecret(ctx context.Context, name string) string {
 	c.tell("")
 	if interrupted {
 		c.interrupt()
+		if c.Signals != nil {
+			signals.Interrupt() // The script that has called this command must stop too.
+		}
 	}
 	if ctx.Err() != nil {
 		return ""

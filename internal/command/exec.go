@@ -1,46 +1,56 @@
 package command
 
 import (
-	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"strings"
+	"syscall"
+	"time"
 
 	"github.com/urfave/cli/v3"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/blocks"
+	"github.com/authtoken/terraform-provider-authtoken/internal/child"
 	"github.com/authtoken/terraform-provider-authtoken/internal/relay"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
 const (
-	execName  = "exec"
-	envFlag   = "env"
-	relayFlag = "relay"
+	execName        = "exec"
+	envFlag         = "env"
+	relayFlag       = "relay"
+	dropSecretsFlag = "drop-secrets"
 )
 
-// execCommand runs child, which is the words after "--".
-func execCommand(t *target, child []string) *cli.Command {
-	return &cli.Command{
-		Name: execName, Usage: "runs a command while a block is open", ArgsUsage: targetUsage + " -- COMMAND...", HideHelpCommand: true,
-		Description: "The command gets API_URL if the block has a relay, and otherwise API_TOKEN.\n" + targetHelp,
-		Flags: append([]cli.Flag{
+// execCommand runs the words that follow "--".
+func execCommand(t *target, words []string) *cli.Command {
+	return t.command(cli.Command{
+		Name: execName, Usage: "runs a command while a block is open", ArgsUsage: targetUsage + " -- COMMAND...",
+		Description: "The command gets API_URL if the block has a relay, and otherwise API_TOKEN. It inherits every other variable, secrets too.\n\n",
+		Flags: []cli.Flag{
 			&cli.StringSliceFlag{Name: envFlag, Usage: "Set `NAME=RESULT` in place of those, as in VAULT_ADDR=relay_url or CSRF=values.csrf."},
 			&cli.BoolFlag{Name: relayFlag, Usage: "Start a relay, as relay = {} does.", HideDefault: true},
-		}, t.flags()...),
+			&cli.BoolFlag{Name: dropSecretsFlag, Usage: "Keep the secret AUTHTOKEN_* and TF_VAR_* variables from the command.", HideDefault: true},
+		},
 		Action: func(ctx context.Context, used *cli.Command) error {
-			if len(child) == 0 && used.Args().Present() {
+			if len(words) == 0 && used.Args().Present() {
 				return misuse(used, "Give the command to run after --")
 			}
+			runner := child.NewRunner()
+			defer runner.Close()
 			if err := t.read(ctx, used); err != nil {
 				return err
 			}
-			return t.exec(ctx, child)
+			return t.exec(ctx, runner, words)
 		},
-	}
+	})
 }
 
-func (t *target) exec(ctx context.Context, child []string) error {
+func (t *target) exec(ctx context.Context, runner *child.Runner, words []string) error {
 	wantsNoRelay := !t.used.Bool(relayFlag) && (t.used.IsSet(relayFlag) || t.written.IsData)
 	err := t.wire(ctx, !wantsNoRelay, func(settings.Place) map[string]any {
 		if t.used.Bool(relayFlag) {
@@ -61,18 +71,53 @@ func (t *target) exec(ctx context.Context, child []string) error {
 	if t.block.NeedsRelay && !t.block.HasRelay() {
 		t.warnThatItNeedsARelay("Add --" + relayFlag + ".")
 	}
+	inherited := t.console.Environment
+	if t.used.Bool(dropSecretsFlag) {
+		inherited = withoutSecrets(inherited, t.module)
+	}
+	if t.block.HasRelay() {
+		inherited = withoutProxyFor(inherited, relay.Host)
+	}
 	opened, err := t.open(ctx)
-	signals := holdSignals()
-	defer signals.release()
-	defer t.close(ctx, opened)
+	var environment []string
+	if err == nil {
+		environment, err = withResults(inherited, wanted, opened.Outcome())
+	}
 	if err != nil {
+		t.close(ctx, opened)
 		return err
 	}
-	environment, err := withResults(t.console.Environment, wanted, opened.Outcome())
-	if err = cmp.Or(err, ctx.Err()); err != nil {
-		return err
+	return t.runAndClose(ctx, opened, runner, child.Command{Words: words, Environment: environment})
+}
+
+// childExit is how exec's command has ended. That command has said what there is to say.
+type childExit struct{ child.Exit }
+
+func (e childExit) Error() string { return fmt.Sprint("exit status ", e.Status) }
+
+// lateSignal is how long after the command's end a signal can no longer have been the command's own.
+const lateSignal = 100 * time.Millisecond
+
+// runAndClose runs the command in the folder where this process began.
+func (t *target) runAndClose(ctx context.Context, opened *blocks.Opened, runner *child.Runner, command child.Command) error {
+	c := t.console
+	command.In, command.Out, command.Err = c.In, c.Out, c.Err
+	if c.hasLeft {
+		command.Directory = c.startedIn
 	}
-	return t.console.runChild(child, environment, signals)
+	defer signals.Hold("")() // Signals are for the command, which this process must outlive.
+	exit, err := runner.Run(ctx, command)
+	endedAt := time.Now()
+	t.close(ctx, opened)
+	switch caught := c.Signals.Last(); {
+	case errors.Is(err, context.Canceled):
+		return err
+	case err != nil:
+		c.tell("Error: The command cannot be run: %s.", err)
+	case caught != nil && caught.Signal == syscall.SIGINT && caught.At.After(endedAt.Add(lateSignal)):
+		exit = child.KilledBy(syscall.SIGINT) // A Ctrl-C during the logout must still stop the calling script.
+	}
+	return childExit{exit}
 }
 
 // wantedResults are by the names of their variables.

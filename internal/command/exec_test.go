@@ -59,3 +59,25 @@ func TestExecSaysAsAShellWhyACommandDidNotRun(t *testing.T) {
 	p.Variables["AUTHTOKEN_OAUTH2_CLIENT_SECRET"] = "wrong"
 	testkit.Equal(t, "output after a failed login", p.exits(1, "exec authtoken_oauth2.main -- echo ran", "invalid_client"), "")
 }
+
+func TestTheCommandInheritsSecretsUnlessTheyAreDropped(t *testing.T) {
+	p := withClientSecret(t)
+	p.inModule(clientBlock("") + `variable "key" { ephemeral = true }`)
+	p.Environment = []string{"AUTHTOKEN_VBOT_PASSWORD=one", "TF_VAR_key=two"}
+	const script = `echo "$AUTHTOKEN_VBOT_PASSWORD $TF_VAR_key ${API_TOKEN:+token}"`
+	result, _ := p.execs(0, "authtoken_oauth2.main", script)
+	testkit.Equal(t, "by default", result, "one two token\n")
+	result, _ = p.execs(0, "--drop-secrets authtoken_oauth2.main", script)
+	testkit.Equal(t, "with --drop-secrets", result, "  token\n")
+}
+
+func TestACommandIsFoundFromTheFolderWhereExecBegan(t *testing.T) {
+	p := withClientSecret(t)
+	folder := p.inModule(clientBlock(""))
+	p.Chdir(t.TempDir())
+	testkit.OK(t, os.WriteFile("tool", []byte("echo found"), 0o700))
+	t.Setenv("PATH", ".:"+os.Getenv("PATH"))
+	for _, name := range []string{"tool", "./tool"} {
+		p.exits(0, "exec authtoken_oauth2.main --chdir "+folder+" -- "+name, "found")
+	}
+}

@@ -21,6 +21,8 @@ type flagSet struct {
 	prefix, category string
 }
 
+const blockCategory = "The block"
+
 var (
 	storeFlags    = flagSet{store.Settings, blocks.StoreFlagPrefix, "The store"}
 	newStoreFlags = flagSet{store.DestinationSettings, "to-", "The new store"}

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +13,59 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
+
+// helpWidth fits a terminal of 80 columns.
+const helpWidth = 79
+
+// generatedHelp returns a template and its data, which make the text only when it is asked for.
+func generatedHelp(text func() string) (template string, metadata map[string]any) {
+	return "{{ call .Metadata.help }}", map[string]any{"help": text}
+}
+
+func paragraph(text string) string { return "\n" + wordwrap.WrapString(text, helpWidth) + "\n" }
+
+// help explains a command's own flags, and those of the block once one is named. It only points to the store's.
+func (t *target) help(command *cli.Command) string {
+	var help, blockFlags strings.Builder
+	fmt.Fprintf(&help, "Usage: %s %s %s\n", blocks.ProgramName, command.Name, strings.Replace(command.ArgsUsage, targetUsage, cmp.Or(t.word, targetUsage)+" [flags]", 1))
+	help.WriteString(paragraph("It "+command.Usage+". "+command.Description+
+		"A block is one of the module in the current folder, such as authtoken_pbx.main. A vendor takes its arguments from flags and AUTHTOKEN_* variables. The vendors are "+vendorNames()+".") + "\n")
+	for _, flag := range append(command.VisibleFlags(), command.VisiblePersistentFlags()...) {
+		switch flag.(cli.CategorizableFlag).GetCategory() {
+		case "":
+			help.WriteString(flagHelp(flag))
+		case blockCategory:
+			blockFlags.WriteString(flagHelp(flag))
+		}
+	}
+	if t.vendor == nil {
+		help.WriteString(paragraph("More flags set or replace the block's arguments. To see them, put --help after a block or a vendor."))
+	} else {
+		help.WriteString(paragraph("These flags set or replace the block's arguments:") + "\n" + blockFlags.String())
+		help.WriteString(paragraph("Secrets have no flag. They come from the module, from a hidden prompt, or from " + t.blockFlags().secretsHelp() + "."))
+	}
+	return help.String() + paragraph("The --"+blocks.StoreFlagPrefix+"* flags choose another store. `store list --help` explains them.")
+}
+
+// flagHelp puts a flag's description beside it, or below it if the flag is long.
+func flagHelp(flag cli.Flag) string {
+	const column = 23
+	documented := flag.(cli.DocGenerationFlag)
+	name, usage := "  --"+flag.Names()[0], documented.GetUsage()
+	if quoted := strings.Split(usage, "`"); len(quoted) == 3 {
+		name, usage = name+" "+quoted[1], strings.Join(quoted, "")
+	} else if documented.TakesValue() {
+		name += " VALUE"
+	}
+	if text := documented.GetDefaultText(); text != "" && documented.TakesValue() {
+		usage += " Default: " + text + "."
+	}
+	indent := "\n" + strings.Repeat(" ", column)
+	if len(name) >= column {
+		name += indent
+	}
+	return fmt.Sprintf("%-*s%s\n", column, name, strings.ReplaceAll(wordwrap.WrapString(usage, helpWidth-column), "\n", indent))
+}
 
 // mainFlags are those that a sign-in needs, in the order in which a person does. A vendor may lack some.
 var mainFlags = []struct{ name, value, help string }{
@@ -28,18 +82,19 @@ var mainFlags = []struct{ name, value, help string }{
 	{"authorization-url", "URL", "The sign-in page of such a server."},
 	{parameterFlag, "N=V", "Set a parameter of the page. N= removes one."},
 	{timeoutFlag, "DURATION", "How long to wait for you. Default: 10m."},
+	{verboseFlag, "", "Log each step and call on standard error."},
 }
 
-// loginHelp fits a terminal of 80 columns. It only names the flags that few sign-ins need.
+// loginHelp only names the flags that few sign-ins need.
 func loginHelp(command *cli.Command, named string, block *settings.Argument) string {
 	var others []string
-	for _, flag := range command.VisibleFlags() {
+	for _, flag := range append(command.VisibleFlags(), command.VisiblePersistentFlags()...) {
 		others = append(others, "--"+flag.Names()[0])
 	}
 	var help strings.Builder
-	paragraph := func(text string) { help.WriteString("\n" + wordwrap.WrapString(text, 79) + "\n") }
+	explain := func(text string) { help.WriteString(paragraph(text)) }
 	fmt.Fprintf(&help, "Usage: %s login %s [flags]\n", blocks.ProgramName, named)
-	paragraph("It " + command.Usage + ". Given a vendor and not a block, it prints the block to paste.")
+	explain("It " + command.Usage + ". Given a vendor and not a block, it prints the block to paste.")
 	help.WriteString("\n")
 	for _, flag := range mainFlags {
 		if i := slices.Index(others, "--"+flag.name); i >= 0 {
@@ -47,7 +102,7 @@ func loginHelp(command *cli.Command, named string, block *settings.Argument) str
 			others = slices.Delete(others, i, i+1)
 		}
 	}
-	paragraph("Secrets come from AUTHTOKEN_* variables or a hidden prompt; --" + blocks.AskForFlag + " VARIABLE asks for one more. With " + settings.Variable(block, vendors.InitialRefreshToken) + " set, it takes that token over and needs no person.")
-	paragraph("The other flags are the arguments of the block and of the store, as the provider's documentation describes them: " + strings.Join(others, ", ") + ".")
+	explain("Secrets come from AUTHTOKEN_* variables or a hidden prompt; --" + blocks.AskForFlag + " VARIABLE asks for one more. With " + settings.Variable(block, vendors.InitialRefreshToken) + " set, it takes that token over and needs no person.")
+	explain("The other flags are the arguments of the block and of the store, as the provider's documentation describes them: " + strings.Join(others, ", ") + ".")
 	return help.String()
 }

@@ -9,8 +9,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/muesli/cancelreader"
-
 	"github.com/authtoken/terraform-provider-authtoken/internal/lazy"
 )
 
@@ -21,36 +19,46 @@ type input struct {
 	isTerminal bool
 	// arriving is set while a read is under way, which may outlast the question that started it.
 	arriving chan []byte
-	pending  []byte
-	ended    bool
-	wasRead  bool
+	// interrupt ends that read. It is nil if nothing can.
+	interrupt func()
+	pending   []byte
+	ended     bool
+	wasRead   bool
 }
 
 // more returns a channel for the next bytes, which the caller must pass to take. It is nil once the input has ended.
 func (in *input) more() <-chan []byte {
 	if in.arriving == nil && !in.ended {
-		if in.isTerminal && !in.wasRead {
-			if cancellable, err := cancelreader.NewReader(in.source); err == nil {
-				in.source = cancellable
-			}
+		source := in.source
+		if in.interrupt = nil; in.isTerminal {
+			source, in.interrupt = interruptibleRead(in.source)
 		}
 		arriving := make(chan []byte, 1)
 		in.arriving, in.wasRead = arriving, true
 		go func() {
 			chunk := make([]byte, 4096)
-			n, _ := io.ReadAtLeast(in.source, chunk, 1) // A failure is the end of the input.
+			n, _ := io.ReadAtLeast(source, chunk, 1) // A failure is the end of the input.
 			arriving <- chunk[:n]
 		}()
 	}
 	return in.arriving
 }
 
-// cancel ends the read that is under way, and all later ones.
-func (in *input) cancel() {
-	if cancellable, ok := in.source.(cancelreader.CancelReader); ok && cancellable.Cancel() && in.arriving != nil {
-		<-in.arriving
+// stopReading ends the read that is under way, if it can, and keeps what that has got.
+func (in *input) stopReading() {
+	if in.arriving == nil || in.interrupt == nil {
+		return
 	}
-	in.ended = true
+	// On Windows a read can be interrupted only once it has begun.
+	for range 50 {
+		in.interrupt()
+		select {
+		case chunk := <-in.arriving:
+			in.pending, in.arriving = append(in.pending, chunk...), nil
+			return
+		case <-time.After(10 * time.Millisecond):
+		}
+	}
 }
 
 func (in *input) take(chunk []byte) {

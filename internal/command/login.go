@@ -47,7 +47,7 @@ func signInCommand(name string, t *target) *cli.Command {
 		}, t.flags()...),
 		Action: (&signIn{target: t}).signIn,
 	}
-	command.CustomHelpTemplate = loginHelp(command, cmp.Or(t.word, name), t.vendor.Root())
+	command.CustomHelpTemplate, command.Metadata = generatedHelp(func() string { return loginHelp(command, cmp.Or(t.word, name), t.vendor.Root()) })
 	return command
 }
 
@@ -78,6 +78,7 @@ func (s *signIn) signIn(ctx context.Context, used *cli.Command) (err error) {
 	if err := s.connect(ctx); err != nil {
 		return err
 	}
+	s.console.Signals.ExpectCleanup()
 	defer func() { s.callback.close(err) }()
 	outcome, err := s.block.SignIn(ctx, func(guard broker.Guard) (token.FirstGrant, error) {
 		s.guard = guard

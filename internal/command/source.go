@@ -14,6 +14,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
 const (
@@ -26,7 +27,9 @@ type source struct {
 	console *Console
 	used    *cli.Command
 	// inputs are in the order of the command line, in which the last one wins.
-	inputs  []module.Input
+	inputs []module.Input
+	// module is nil until one has been read.
+	module  *module.Module
 	written blocks.Written
 }
 
@@ -61,7 +64,7 @@ func (s *source) flags() []cli.Flag {
 }
 
 // readModule works in the module's folder from here on, as a plan does, so that a relative path means the same.
-func (s *source) readModule() (*module.Module, error) {
+func (s *source) readModule(ctx context.Context) (*module.Module, error) {
 	if slices.ContainsFunc(s.inputs, func(input module.Input) bool { return input.Name+input.File == "" }) {
 		return nil, misuse(s.used, "--"+varFlag+" takes NAME=VALUE, and --"+varFileFlag+" a file")
 	}
@@ -70,18 +73,21 @@ func (s *source) readModule() (*module.Module, error) {
 			return nil, &token.Error{Cause: "The module's folder cannot be entered", Detail: err.Error(), Next: "Check --" + blocks.ChdirFlag + "."}
 		}
 	}
-	return module.Read(module.Options{StartedIn: s.console.startedIn, Environment: s.console.Environment, Inputs: s.inputs})
+	defer wait.Announce(ctx, "the module's files, of which one may be a pipe")()
+	m, err := module.Read(module.Options{StartedIn: s.console.startedIn, Environment: s.console.Environment, Inputs: s.inputs})
+	s.module = m
+	return m, err
 }
 
 // readProvider is for a command that names no block. It reads a module only if it is pointed to one.
-func (s *source) readProvider() error {
+func (s *source) readProvider(ctx context.Context) error {
 	if !s.used.IsSet(blocks.ChdirFlag) {
 		if s.inputs != nil {
 			return misuse(s.used, "Variables of a module need a block, or --"+blocks.ChdirFlag)
 		}
 		return nil
 	}
-	m, err := s.readModule()
+	m, err := s.readModule(ctx)
 	if err == nil {
 		s.written, err = blocks.ReadProvider(m)
 	}

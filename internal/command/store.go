@@ -70,12 +70,13 @@ func (w *storeWork) open(ctx context.Context) (err error) {
 	if err := askForNamed(ctx, w.console, w.used); err != nil {
 		return err
 	}
-	if err := w.readProvider(); err != nil {
+	if err := w.readProvider(ctx); err != nil {
 		return err
 	}
 	if w.settings, err = w.readStore(ctx, true); err != nil {
 		return err
 	}
+	w.console.Signals.ExpectCleanup()
 	ctx, cancel := context.WithTimeout(ctx, openTimeout)
 	defer cancel()
 	w.store, err = store.OpenExisting(ctx, store.ReadConfig(w.settings))

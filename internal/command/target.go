@@ -14,15 +14,12 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/blocks"
 	"github.com/authtoken/terraform-provider-authtoken/internal/module"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
 )
 
-const (
-	targetUsage = "BLOCK-or-VENDOR"
-	targetHelp  = "A block is one of the module in the current folder, such as authtoken_pbx.main. A vendor, such as pbx, takes its\n" +
-		"arguments from flags and AUTHTOKEN_* variables. Flags after a block replace what it says. To see them, put --help after it."
-)
+const targetUsage = "BLOCK-or-VENDOR"
 
 // target is the block or vendor that a command is about.
 type target struct {
@@ -41,11 +38,7 @@ type target struct {
 // newTarget looks ahead in a command's words, since the flags that it takes depend on the vendor.
 func newTarget(console *Console, version string, words []string) *target {
 	t := &target{source: source{console: console}, version: version}
-	takesValue := []string{blocks.ChdirFlag, varFlag, varFileFlag, blocks.AskForFlag, formatFlag, envFlag}
-	for i, word := range words {
-		if i > 0 && strings.HasPrefix(words[i-1], "-") && slices.Contains(takesValue, strings.TrimLeft(words[i-1], "-")) {
-			continue
-		}
+	for word := range operands(words) {
 		address, isAddress := module.ParseAddress(word)
 		if t.vendor = vendorNamed(word); isAddress && strings.HasPrefix(address.Type, blocks.TypePrefix) {
 			t.vendor = vendorNamed(strings.TrimPrefix(address.Type, blocks.TypePrefix))
@@ -75,13 +68,38 @@ func vendorNames() string {
 
 func (t *target) isBlock() bool { return t.address.Name != "" }
 
-func (t *target) blockFlags() flagSet { return flagSet{root: t.vendor.Root(), category: "The block"} }
+func (t *target) blockFlags() flagSet { return flagSet{root: t.vendor.Root(), category: blockCategory} }
 
 func (t *target) flags() []cli.Flag {
 	if t.vendor == nil {
 		return t.source.flags()
 	}
 	return append(t.blockFlags().flags(), t.source.flags()...)
+}
+
+// command completes a command that takes a block or a vendor.
+func (t *target) command(own cli.Command) *cli.Command {
+	own.Flags, own.HideHelpCommand, own.ShellComplete = append(own.Flags, t.flags()...), true, t.complete
+	own.CustomHelpTemplate, own.Metadata = generatedHelp(func() string { return t.help(&own) })
+	return &own
+}
+
+// complete offers the module's blocks and the vendors, and flags once one of those is named.
+func (t *target) complete(ctx context.Context, used *cli.Command) {
+	if t.used = used; t.vendor != nil || slices.ContainsFunc(used.Args().Slice(), func(word string) bool { return strings.HasPrefix(word, "-") }) {
+		cli.DefaultCompleteWithFlags(ctx, used)
+		return
+	}
+	if m, err := t.readModule(ctx); err == nil {
+		addresses, _ := m.Addresses(blocks.TypePrefix)
+		for _, address := range addresses {
+			address.Mode = ""
+			t.console.print("%s", address)
+		}
+	}
+	for _, v := range all.Vendors {
+		t.console.print("%s", v.Name)
+	}
 }
 
 // read finds what the command line names.
@@ -94,9 +112,9 @@ func (t *target) read(ctx context.Context, used *cli.Command) error {
 		return err
 	}
 	if t.vendor != nil && !t.isBlock() {
-		return t.readProvider()
+		return t.readProvider(ctx)
 	}
-	m, err := t.readModule()
+	m, err := t.readModule(ctx)
 	if err != nil {
 		return err
 	}
@@ -135,6 +153,7 @@ func (t *target) wire(ctx context.Context, needsRelay bool, more func(flags sett
 
 // open gives the block's warnings too. Call close afterwards, whatever it returns.
 func (t *target) open(ctx context.Context) (*blocks.Opened, error) {
+	t.console.Signals.ExpectCleanup()
 	opened, err := t.block.Open(ctx)
 	t.console.warn(t.block.TakeWarnings())
 	return opened, err
@@ -149,6 +168,7 @@ const shutdownBudget = 5 * time.Second
 
 // close ends the block, which may be nil, even after Ctrl-C.
 func (t *target) close(ctx context.Context, opened *blocks.Opened) {
+	defer signals.Hold("the block's session is being ended, which has a time limit of 10 seconds")()
 	ctx = context.WithoutCancel(ctx)
 	if opened != nil {
 		t.console.warn(opened.Close(ctx))

@@ -22,14 +22,14 @@ const (
 )
 
 func tokenCommand(t *target) *cli.Command {
-	return &cli.Command{
-		Name: "token", Usage: "prints a block's token, and stores it for the next call", ArgsUsage: targetUsage, Description: targetHelp, HideHelpCommand: true,
-		Flags: append([]cli.Flag{
+	return t.command(cli.Command{
+		Name: "token", Usage: "prints a block's token, and stores it for the next call", ArgsUsage: targetUsage,
+		Flags: []cli.Flag{
 			&cli.StringFlag{Name: formatFlag, Usage: "Print it in a `FORMAT`: headers, json or kubernetes."},
 			&cli.BoolFlag{Name: renewFlag, Usage: "Replace the stored token.", HideDefault: true},
-		}, t.flags()...),
+		},
 		Action: t.printToken,
-	}
+	})
 }
 
 func (t *target) printToken(ctx context.Context, used *cli.Command) error {
@@ -45,8 +45,8 @@ func (t *target) printToken(ctx context.Context, used *cli.Command) error {
 	}
 	t.block.OutliveRun(used.Bool(renewFlag))
 	opened, err := t.open(ctx)
-	defer t.close(ctx, opened)
-	if err != nil {
+	t.close(ctx, opened)
+	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
 	if t.block.NeedsRelay {
@@ -65,7 +65,7 @@ func (t *target) chosenFormat() (func(vendors.Outcome) string, error) {
 	case "json":
 		return t.asResults, nil
 	case "kubernetes":
-		return execCredential(t.console.getenv("KUBERNETES_EXEC_INFO"))
+		return execCredential(getenv(t.console.Environment, "KUBERNETES_EXEC_INFO"))
 	default:
 		return nil, misuse(t.used, "--"+formatFlag+" takes headers, json or kubernetes")
 	}

@@ -158,12 +158,10 @@ func readVariable(declared declaration) (variable, *Gap) {
 		return v, gap
 	}
 	if nullable := attributes["nullable"]; nullable != nil {
-		value, _ := nullable.Expr.Value(nil)
-		value, err := convert.Convert(value, cty.Bool)
-		if err != nil || !value.IsKnown() || value.IsNull() {
+		var known bool
+		if v.isNullable, known = literalBool(nullable); !known {
 			return v, gapAt(nullable.Range, "nullable is neither true nor false")
 		}
-		v.isNullable = value.True()
 	}
 	stated := attributes["type"]
 	if stated == nil {
@@ -201,4 +199,27 @@ func (v variable) read(given assignment) result {
 		return unknown(gapAt(given.at, "The value of var.%s does not have the variable's type", v.name))
 	}
 	return result{Value: value}
+}
+
+// MayBeSecret reports whether a variable is sensitive or ephemeral, or whether that cannot be ruled out.
+func (m *Module) MayBeSecret(name string) bool {
+	found, gap := m.variableDeclarations(name)
+	return gap != nil || slices.ContainsFunc(found, func(d declaration) bool {
+		attributes, _, gap := d.attributes("sensitive", "ephemeral")
+		for _, attribute := range attributes {
+			if isSet, known := literalBool(attribute); isSet || !known {
+				return true
+			}
+		}
+		return gap != nil
+	})
+}
+
+func literalBool(attribute *hcl.Attribute) (value, known bool) {
+	given, _ := attribute.Expr.Value(nil)
+	given, err := convert.Convert(given, cty.Bool)
+	if err != nil || !given.IsKnown() || given.IsNull() {
+		return false, false
+	}
+	return given.True(), true
 }

@@ -25,7 +25,7 @@ import (
 // shell prepares a line that has the provider on its PATH, in the module's folder and with no terminal.
 func (p *project) shell(line string) *exec.Cmd {
 	shell := exec.Command("sh", "-c", line)
-	shell.Dir, shell.Env, shell.SysProcAttr = p.Directory, append(slices.Clone(p.Env), withProviderOnPath()), &syscall.SysProcAttr{Setsid: true}
+	shell.Dir, shell.Env, shell.SysProcAttr = p.Directory, append(slices.Clone(p.Env), withProviderOnPath(), "TF_LOG_PROVIDER=OFF"), &syscall.SysProcAttr{Setsid: true}
 	return shell
 }
 

@@ -25,6 +25,9 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
 )
 
+// Host is the address that every relay listens on.
+const Host = "127.0.0.1"
+
 // Tokens is where a relay gets its tokens. It must be safe for concurrent use.
 type Tokens interface {
 	// Live returns a token for a request that leaves now.
@@ -73,9 +76,9 @@ type Relay struct {
 
 // Start listens on a random loopback port. The relay logs to ctx, and outlives it.
 func Start(ctx context.Context, config Config) (*Relay, error) {
-	listener, err := (&net.ListenConfig{}).Listen(ctx, "tcp", "127.0.0.1:0")
+	listener, err := (&net.ListenConfig{}).Listen(ctx, "tcp", Host+":0")
 	if err != nil {
-		return nil, &token.Error{Cause: "The relay cannot listen on 127.0.0.1", Detail: err.Error(), Next: "Allow this process to open a loopback port."}
+		return nil, &token.Error{Cause: "The relay cannot listen on " + Host, Detail: err.Error(), Next: "Allow this process to open a loopback port."}
 	}
 	r := New(ctx, config, listener.Addr().String())
 	go func() { _ = r.server.Serve(listener) }() // It ends at Close.

@@ -1,0 +1,56 @@
+package command
+
+import (
+	"cmp"
+	"runtime"
+	"slices"
+	"strings"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/blocks"
+	"github.com/authtoken/terraform-provider-authtoken/internal/module"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/all"
+)
+
+// getenv returns the last value of a variable in a list of NAME=VALUE pairs.
+func getenv(environment []string, name string) (value string) {
+	for _, pair := range environment {
+		if found, text, _ := strings.Cut(pair, "="); found == name || (runtime.GOOS == "windows" && strings.EqualFold(found, name)) {
+			value = text
+		}
+	}
+	return value
+}
+
+// withoutSecrets drops each AUTHTOKEN_* variable that is not known to be harmless, since a misspelt one may hold a
+// secret too. It also drops the TF_VAR_* of the module's secret variables. m is nil if no module has been read.
+func withoutSecrets(environment []string, m *module.Module) []string {
+	harmless := map[string]bool{}
+	for _, root := range blocks.Roots(all.Vendors) {
+		for argument := range root.Leaves() {
+			harmless[settings.Variable(root, argument)] = !argument.Secret
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(environment), func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		if variable, isInput := strings.CutPrefix(name, "TF_VAR_"); isInput {
+			return m != nil && m.MayBeSecret(variable)
+		}
+		name = strings.ToUpper(name)
+		return strings.HasPrefix(name, settings.VariablePrefix) && !harmless[name]
+	})
+}
+
+// withoutProxyFor adds a host to both spellings of no_proxy. Programs differ in which they read first, so one that
+// was unset starts from the other.
+func withoutProxyFor(environment []string, host string) []string {
+	lower, upper := getenv(environment, "no_proxy"), getenv(environment, "NO_PROXY")
+	with := func(hosts string) string {
+		isListed := slices.Contains(strings.FieldsFunc(hosts, func(r rune) bool { return r == ',' || r == ' ' }), host)
+		if isListed || hosts == "*" { // For curl, a star means every host only when it stands alone.
+			return hosts
+		}
+		return strings.TrimPrefix(hosts+","+host, ",")
+	}
+	return append(slices.Clone(environment), "no_proxy="+with(cmp.Or(lower, upper)), "NO_PROXY="+with(cmp.Or(upper, lower)))
+}

@@ -1,0 +1,99 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-log/tflogtest"
+	"github.com/tidwall/gjson"
+)
+
+const (
+	verboseFlag = "verbose"
+	// noticeInterval keeps many calls that wait for one thing from each saying so.
+	noticeInterval = 10 * time.Second
+)
+
+// talk writes whole lines to standard error. It is safe for concurrent use.
+type talk struct {
+	mu        sync.Mutex
+	to        io.Writer
+	noticedAt map[string]time.Time
+}
+
+func (t *talk) say(line string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_, _ = fmt.Fprintln(t.to, line)
+}
+
+// notice says what the command waits for.
+func (t *talk) notice(line string) {
+	awaited, _, _ := strings.Cut(line, ", for up to ")
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if time.Since(t.noticedAt[awaited]) >= noticeInterval {
+		t.noticedAt[awaited] = time.Now()
+		_, _ = fmt.Fprintln(t.to, line)
+	}
+}
+
+// end silences what still runs in the background after the command.
+func (t *talk) end() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.to = io.Discard
+}
+
+var logLevels = []string{"TRACE", "DEBUG", "INFO", "WARN", "ERROR", "OFF"}
+
+// withLog turns on the log that the provider writes in a plan, if the flag or the CLI's variables ask for it.
+func (c *Console) withLog(ctx context.Context, isVerbose bool) context.Context {
+	level := strings.ToUpper(cmp.Or(getenv(c.Environment, "TF_LOG_PROVIDER"), getenv(c.Environment, "TF_LOG"), "OFF"))
+	if isVerbose {
+		level = "DEBUG"
+	}
+	if level == "OFF" {
+		return ctx
+	}
+	// The CLIs take an unknown level for TRACE. Only the library's package for tests lets a caller choose the writer.
+	return tflogtest.RootLogger(ctx, logWriter{c.talk, max(0, slices.Index(logLevels, level))})
+}
+
+// logWriter turns each JSON record of the log into a line for a person. Its longer values follow, indented.
+type logWriter struct {
+	talk *talk
+	// least is an index of logLevels.
+	least int
+}
+
+func (w logWriter) Write(record []byte) (int, error) {
+	fields := gjson.ParseBytes(record)
+	level := strings.ToUpper(fields.Get(`\@level`).Str)
+	if slices.Index(logLevels, level) < w.least {
+		return len(record), nil
+	}
+	var line, below strings.Builder
+	fmt.Fprintf(&line, "%s authtoken [%s] %s", time.Now().Format("15:04:05.000"), level, fields.Get(`\@message`).Str)
+	for name, value := range fields.ForEach {
+		switch text := value.String(); {
+		case strings.HasPrefix(name.Str, "@"):
+		case strings.Contains(text, "\n"):
+			for part := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == '\n' }) {
+				below.WriteString("\n    " + printable(part))
+			}
+		case strings.Contains(text, " "):
+			fmt.Fprintf(&line, " %s=%q", name.Str, text)
+		default:
+			fmt.Fprintf(&line, " %s=%s", name.Str, printable(text))
+		}
+	}
+	w.talk.say(line.String() + below.String())
+	return len(record), nil
+}
