@@ -52,6 +52,16 @@ func NewRig(progress io.Writer) (*Rig, error) {
 	return rig, nil
 }
 
+// Build builds another program of this checkout, and returns its path.
+func (r *Rig) Build(source string) (string, error) {
+	root, err := Root()
+	if err != nil {
+		return "", err
+	}
+	program := filepath.Join(r.directory, "bin", executable(path.Base(source)))
+	return program, goCommand(root, "build", "-o", program, source)
+}
+
 // Close removes the binaries and all workspaces.
 func (r *Rig) Close() { _ = os.RemoveAll(r.directory) }
 

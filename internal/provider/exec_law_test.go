@@ -1,0 +1,276 @@
+//go:build unix
+
+package provider
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net"
+	"os/exec"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/creack/pty"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+// The law: `exec BLOCK -- X` behaves as `env X` does. Each row runs both, and compares what X, its child and the caller see.
+
+const underExec = "terraform-provider-authtoken exec pbx --"
+
+// lawRow is one situation.
+type lawRow struct {
+	shell       string
+	hasTerminal bool
+	// line has JOB in the place of the command.
+	line string
+	// role is the probe's: it "catches" signals or "dies" of them.
+	role  string
+	event lawEvent
+}
+
+// lawEvent is a signal to the process or its group.
+type lawEvent struct {
+	signal  syscall.Signal
+	toGroup bool
+	// keys make the terminal send it, and isHangUp its closing.
+	keys     string
+	isHangUp bool
+}
+
+func lawRows() (rows []lawRow) {
+	sent := func(signals ...syscall.Signal) (events []lawEvent) {
+		for _, s := range signals {
+			events = append(events, lawEvent{signal: s}, lawEvent{signal: s, toGroup: true})
+		}
+		return events
+	}
+	typed := []lawEvent{
+		{signal: syscall.SIGINT, toGroup: true, keys: "\x03"}, {signal: syscall.SIGQUIT, toGroup: true, keys: "\x1c"},
+		{signal: syscall.SIGTSTP, toGroup: true, keys: "\x1a"}, {signal: syscall.SIGHUP, toGroup: true, isHangUp: true},
+	}
+	for _, shell := range []string{"dash", "bash"} {
+		add := func(hasTerminal bool, line string, events ...lawEvent) {
+			for _, event := range events {
+				rows = append(rows, lawRow{shell, hasTerminal, line, "catches", event}, lawRow{shell, hasTerminal, line, "dies", event})
+			}
+		}
+		for _, hasTerminal := range []bool{false, true} {
+			add(hasTerminal, "JOB", sent(syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGUSR1, syscall.SIGUSR2,
+				syscall.SIGALRM, syscall.SIGABRT, syscall.SIGCONT, syscall.SIGTSTP, syscall.SIGKILL)...)
+			add(hasTerminal, "true | JOB | cat", sent(syscall.SIGTERM)...)
+		}
+		add(false, "JOB & wait $!", lawEvent{signal: syscall.SIGINT}, lawEvent{signal: syscall.SIGQUIT})
+		add(false, "nohup JOB", sent(syscall.SIGHUP)...)
+		add(true, "JOB", typed...)
+		add(true, "true | JOB | cat", typed[0])
+		rows = append(rows, lawRow{shell, true, "true | JOB | cat", "dies", typed[2]}) // What a shell makes of half a stopped pipeline varies.
+		add(true, shell+` -c 'for i in 1; do JOB; echo "the script goes on"; done'`, typed[0], typed[2])
+	}
+	return rows
+}
+
+func TestExecBehavesAsEnvUnderSignals(t *testing.T) {
+	program := testkit.Must(rig.Build("./internal/testing/cmd/probe"))
+	var running errgroup.Group
+	running.SetLimit(8)
+	for _, row := range lawRows() {
+		running.Go(func() error {
+			t.Run(fmt.Sprintf("%+v", row), func(t *testing.T) {
+				if _, err := exec.LookPath(row.shell); err != nil {
+					t.Skip(err)
+				}
+				testkit.Equal(t, "under exec", row.observe(t, underExec, program), row.observe(t, "env", program))
+			})
+			return nil
+		})
+	}
+	testkit.OK(t, running.Wait())
+}
+
+// probe is the test's end of one.
+type probe struct {
+	net.Conn
+	pid, parent, group int
+
+	mu     sync.Mutex
+	got    []string
+	isGone bool
+}
+
+func acceptProbes(t *testing.T, listener net.Listener) (child, grandchild *probe) {
+	testkit.OK(t, listener.(*net.TCPListener).SetDeadline(time.Now().Add(time.Minute)))
+	for range 2 {
+		connection, err := listener.Accept()
+		testkit.OK(t, err)
+		t.Cleanup(func() { _ = connection.Close() })
+		p, lines, role := &probe{Conn: connection}, bufio.NewScanner(connection), ""
+		lines.Scan()
+		testkit.Must(fmt.Sscan(lines.Text(), &role, &p.pid, &p.parent, &p.group))
+		go func() {
+			for isAlive := true; isAlive; {
+				isAlive = lines.Scan()
+				p.mu.Lock()
+				p.got, p.isGone = append(p.got, lines.Text()), !isAlive
+				p.mu.Unlock()
+			}
+		}()
+		if role == "grandchild" {
+			grandchild = p
+		} else {
+			child = p
+		}
+	}
+	return child, grandchild
+}
+
+// await returns the signals that the probe has got, once s is among them or the probe is gone.
+func (p *probe) await(t *testing.T, s syscall.Signal) (got []string) {
+	testkit.Eventually(t, "the probe has got "+s.String(), func() bool {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		got = slices.Sorted(slices.Values(p.got))
+		return p.isGone || slices.Contains(got, s.String())
+	})
+	return got
+}
+
+var callersWords = regexp.MustCompile(`(status|resumed) \d+|the script goes on[\r\n]`)
+
+// observe returns what everyone has seen of one run. Under exec it also checks the session.
+func (row lawRow) observe(t *testing.T, prefix, program string) string {
+	// The slow logout shows a process that exits before it has revoked.
+	server := testkit.Simulate(t, simulator.PBX, simulator.Options{Latency: 50 * time.Millisecond})
+	p, listener := projectOn(t, simulator.Fleet{"pbx": server}), testkit.Must(net.Listen("tcp", "127.0.0.1:0"))
+	defer listener.Close()
+	caller := row.startCaller(p, strings.Replace(row.line, "JOB", fmt.Sprint(prefix, " ", program, " ", listener.Addr(), " ", row.role), 1))
+	child, grandchild := acceptProbes(t, listener)
+	job := child.pid
+	if prefix == underExec {
+		job = child.parent
+	}
+
+	e := row.event
+	switch {
+	case e.isHangUp:
+		testkit.OK(t, caller.hangUp())
+	case e.keys != "":
+		caller.answer("", e.keys)
+	case e.toGroup:
+		testkit.OK(t, syscall.Kill(-child.group, e.signal))
+	default:
+		testkit.OK(t, syscall.Kill(job, e.signal))
+	}
+	if e.toGroup {
+		grandchild.await(t, e.signal)
+	}
+	if e.signal != syscall.SIGTSTP || row.role == "catches" {
+		child.await(t, e.signal)
+	}
+	if e.signal == syscall.SIGTSTP && row.hasTerminal && row.isStoppedAsAWhole() {
+		caller.answer("status 1", "fg; echo \"resumed\" $?\n")
+		child.await(t, syscall.SIGCONT)
+		grandchild.await(t, syscall.SIGCONT)
+	}
+
+	// A signal that is passed on twice comes before this last one does.
+	_ = syscall.Kill(job, syscall.SIGWINCH)
+	seen := [][]string{child.await(t, syscall.SIGWINCH), nil}
+	_ = syscall.Kill(grandchild.pid, syscall.SIGWINCH)
+	seen[1] = grandchild.await(t, syscall.SIGWINCH)
+	if e.isHangUp {
+		seen = nil // Both the shell and the system pass a hang-up on, and the two may merge.
+	}
+	_ = child.Close()
+	_ = grandchild.Close()
+	callerSaw, hasWaited := caller.finish()
+	if prefix == underExec && row.event.signal != syscall.SIGKILL {
+		if !hasWaited {
+			testkit.Eventually(t, "the session has ended", func() bool { return server.Stats().Live == 0 })
+		}
+		testkit.Equal(t, "logins and live sessions", [2]int{server.Stats().Logins, server.Stats().Live}, [2]int{1, 0})
+	}
+	return fmt.Sprintf("the child and grandchild got %q, and the caller saw %q", seen, callerSaw)
+}
+
+// isStoppedAsAWhole reports whether the shell has no process of the job left to wait for.
+func (row lawRow) isStoppedAsAWhole() bool {
+	return row.role == "dies" || strings.Contains(row.line, "script")
+}
+
+// lawCaller is the shell that runs a row's line.
+type lawCaller struct {
+	*terminal
+	row   lawRow
+	shell *exec.Cmd
+}
+
+func (row lawRow) startCaller(p *project, line string) lawCaller {
+	line += `; echo "status" $?`
+	c := lawCaller{terminal: &terminal{T: p.T}, row: row, shell: p.shell(line)}
+	c.shell.Path, c.shell.Args[0] = testkit.Must(exec.LookPath(row.shell)), row.shell
+	if !row.hasTerminal {
+		c.shell.Stdout, c.shell.WaitDelay = c.terminal, time.Minute
+		testkit.OK(p, c.shell.Start())
+		return c
+	}
+	c.shell.Args, c.shell.Env = map[string][]string{"dash": {"dash", "-i"}, "bash": {"bash", "--norc", "--noediting", "-i"}}[row.shell], append(c.shell.Env, "PS1=ready> ")
+	c.keyboard = testkit.Must(pty.Start(c.shell))
+	go func() { _, _ = io.Copy(c.terminal, c.keyboard) }()
+	p.Cleanup(func() { _ = c.keyboard.Close() })
+	c.answer("ready> ", line+"\n")
+	return c
+}
+
+// hangUp does what the system does when a terminal closes.
+func (c lawCaller) hangUp() error { return c.shell.Process.Signal(syscall.SIGHUP) }
+
+// finish returns what the caller has printed and how it ended, and whether it has outlived the job.
+func (c lawCaller) finish() (saw string, hasWaited bool) {
+	if c.row.hasTerminal && !c.row.event.isHangUp {
+		c.answer("", "echo \"the\" end; kill -9 $$\n")
+		c.shows("the end")
+	}
+	ending := c.shell.Wait()
+	words := callersWords.FindAllString(c.shows(""), -1)
+	// An interrupted shell may leave before the job does, and a pipeline's status is not the job's.
+	hasWaited = len(words) > 0 && !strings.Contains(c.row.line, "script")
+	return fmt.Sprint(words, strings.TrimSuffix(fmt.Sprint(ending), " (core dumped)")), hasWaited
+}
+
+func TestExecBehavesAsEnvInScripts(t *testing.T) {
+	for name, script := range map[string]string{
+		"the status and streams":         `echo in | RUN sh -c 'cat; echo err >&2; exit 7' 2>&1`,
+		"odd arguments":                  `RUN printf '[%s]' '' 'a b' -- --generate-shell-completion --help`,
+		"the environment":                `ODD='a=b c' RUN env | grep -v '^API_TOKEN=\|^_=' | sort`,
+		"a missing command":              `RUN no-such-command 2>/dev/null; echo $?; RUN '' 2>/dev/null`,
+		"a file that may not be run":     `touch plain; PATH=$PWD:$PATH RUN plain 2>/dev/null; echo $?; RUN ./home 2>/dev/null`,
+		"a script without #!":            `echo 'echo "got $1"' >bare; chmod +x bare; RUN ./bare one`,
+		"a relative folder in PATH":      `mkdir -p tools; echo 'echo found' >tools/tool; chmod +x tools/tool; PATH=tools:$PATH RUN tool`,
+		"another descriptor":             `RUN sh -c 'echo three >&3' 3>&1 >/dev/null`,
+		"a reader that leaves":           `{ { RUN yes; echo $? >&3; } | head -1 >/dev/null; } 3>&1`,
+		"output that is closed early":    `rm -f read; RUN sh -c 'exec >&-; until [ -e read ]; do sleep 0.05; done' | { cat; touch read; }`,
+		"the limit on files and umask":   `ulimit -Sn 200; umask 027; RUN sh -c 'ulimit -Sn; umask'`,
+		"ignored signals of job control": `trap '' TSTP HUP; RUN sh -c 'kill -TSTP $$; kill -HUP $$; echo alive'`,
+		"a command that crashes":         `{ RUN sh -c 'ulimit -c 0; kill -SEGV $$'; } 2>/dev/null`,
+		"a child that outlives it":       `RUN sh -c '(sleep 0.2; echo late) &' | cat`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newProject(t, simulator.Options{})
+			run := func(prefix string) string {
+				return p.script(strings.ReplaceAll(script, "RUN", prefix) + `; echo "status $?"`)
+			}
+			testkit.Equal(t, "under exec", run(underExec), run("env"))
+			testkit.Equal(t, "live sessions", p.fleet["pbx"].Stats().Live, 0)
+		})
+	}
+}
