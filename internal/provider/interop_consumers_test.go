@@ -110,6 +110,17 @@ func TestInteropASecretFromACommand(t *testing.T) {
 	p.checkCommandAgainstPlan()
 }
 
+func TestInteropLocalCommandRunsToken(t *testing.T) {
+	interop.Isolated(t)
+	server := testkit.Simulate(t, simulator.VBot, simulator.Options{})
+	p := projectOn(t, simulator.Fleet{"vbot": server})
+	p.setenv("TF_LOG", "DEBUG") // At TRACE, hashicorp/local logs what the command printed.
+	p.configure(fmt.Sprintf("ephemeral \"local_command\" \"token\" {\ncommand = %q\narguments = [\"token\", \"vbot\"]\n}", rig.Binary("authtoken")),
+		consumer("api", fmt.Sprintf("base_url = %q\nheaders = { Authorization = \"Bearer ${chomp(ephemeral.local_command.token.stdout)}\" }", p.baseURL("vbot")), ""))
+	p.lifecycle()
+	testkit.Equal(t, "logins", server.Stats().Logins, 1)
+}
+
 func TestInteropKubernetes(t *testing.T) {
 	t.Parallel()
 	server := testkit.Simulate(t, simulator.OAuth2, simulator.Options{Lifetime: 10 * time.Second})
@@ -130,6 +141,22 @@ func TestInteropKubernetes(t *testing.T) {
 			p.checkCommandAgainstPlan()
 		})
 	}
+	t.Run("the provider runs token", func(t *testing.T) {
+		p := load(t, "kubernetes")
+		p.storeInFolder()
+		configuration := regexp.MustCompile(`(?s)provider "kubernetes" \{.*?\n\}`).ReplaceAllLiteralString(p.read("main.tf"), fmt.Sprintf(`provider "kubernetes" {
+  host                   = var.server
+  cluster_ca_certificate = var.cluster_ca
+  exec {
+    api_version = "client.authentication.k8s.io/v1"
+    command     = %q
+    args        = ["token", "authtoken_oauth2.cluster", "--format", "kubernetes"]
+  }
+}`, rig.Binary("authtoken")))
+		testkit.OK(t, errors.Join(p.Write("main.tf", configuration), p.Write("rest.tf", strings.Replace(p.read("rest.tf"), `name = "example"`, `name = "by-token"`, 1))))
+		p.throughItsLife(server.Secrets)
+		testkit.Contains(t, p.script("terraform-provider-authtoken store list"), "oauth2")
+	})
 	t.Run("kubectl", func(t *testing.T) {
 		p := load(t, "kubernetes")
 		user := strings.NewReplacer("authtoken_vbot.main", "authtoken_oauth2.cluster", "/path/to/module", p.Directory).Replace(string(testkit.Must(os.ReadFile("../../examples/scripts/kubeconfig.yaml"))))
