@@ -12,7 +12,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 )
 
-// raceCommands times `token` on a module of one block, each time in turn with what it is measured against.
+// raceCommands times `token` and `exec` on a module of one block, each time in turn with what it is measured against.
 func raceCommands(rig *harness.Rig, server *simulator.Server) error {
 	workspace, err := rig.NewWorkspace()
 	if err != nil {
@@ -27,14 +27,15 @@ func raceCommands(rig *harness.Rig, server *simulator.Server) error {
 		token[2] = "authtoken_oauth2.token0"
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "\ntoken\tmedian\tagainst\tmedian\tratio")
+	fmt.Fprintln(table, "\ncommand\tmedian\tagainst\tmedian\tratio")
 	for _, row := range []struct {
 		name, against string
 		rounds        int
 		lines         [2][]string
 	}{
-		{"stored in a folder", "--version", 40 * *rounds, [2][]string{token, {program, "--version"}}},
-		{"with a login", "curl", 4 * *rounds, [2][]string{
+		{"token, stored in a folder", "--version", 40 * *rounds, [2][]string{token, {program, "--version"}}},
+		{"exec -- true, stored in a folder", "--version", 40 * *rounds, [2][]string{{program, "exec", token[2], "--reuse-across-runs", "--", "true"}, {program, "--version"}}},
+		{"token, with a login", "curl", 4 * *rounds, [2][]string{
 			append(token, "--renew"), {"curl", "-fsS", "-u", "basic:" + url.QueryEscape(simulator.OAuth2ClientSecret), "-d", "grant_type=client_credentials", server.URL + "/token"},
 		}},
 	} {
