@@ -66,7 +66,7 @@ func (c *caller) present(ctx context.Context, p presentation, k keeper) (token.T
 func (c *caller) send(ctx context.Context, p presentation, k keeper) (token.Token, error) {
 	sending := ctx
 	if p.grant != "" {
-		defer c.holdOffSignals()()
+		defer c.postponeSignals()()
 		var cancel context.CancelFunc
 		sending, cancel = context.WithTimeout(ctx, c.block.Timeout) // No later than announced.
 		defer cancel()
@@ -79,9 +79,9 @@ func (c *caller) send(ctx context.Context, p presentation, k keeper) (token.Toke
 	return k.keep(ctx, p, t, err)
 }
 
-// holdOffSignals lasts from before a grant leaves until its successor is stored.
-func (c *caller) holdOffSignals() (release func()) {
-	return signals.Hold("a code or refresh token that serves once is in use, and its successor must be stored first. " +
+// postponeSignals lasts from before a grant leaves until its successor is stored.
+func (c *caller) postponeSignals() (release func()) {
+	return signals.Postpone("a code or refresh token that serves once is in use, and its successor must be stored first. " +
 		"The server has up to " + c.block.Timeout.String() + " (http.timeout) to answer")
 }
 

@@ -97,7 +97,7 @@ func (b *Broker) SignIn(ctx context.Context, block Block, obtain func(Guard) (to
 	grant, err := obtain(c.guardCall)
 	// From here on, stopping would lose the grant.
 	ctx = context.WithoutCancel(ctx)
-	defer c.holdOffSignals()()
+	defer c.postponeSignals()()
 	c.identity.Grant = grant.Value
 	issued := grant.Issued
 	c.start = func(ctx context.Context) (t token.Token, err error) {

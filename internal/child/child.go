@@ -23,6 +23,7 @@ type Command struct {
 func (c Command) startAs(path string, words []string) (*exec.Cmd, error) {
 	// An empty list keeps the command from inheriting what was dropped.
 	started := &exec.Cmd{Path: path, Args: words, Dir: c.Directory, Env: append([]string{}, c.Environment...), Stdin: c.In, Stdout: c.Out, Stderr: c.Err}
+	started.SysProcAttr = endWithParent()
 	return started, started.Start()
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"os"
 	"os/signal"
+	"runtime"
 	"slices"
 	"syscall"
 
@@ -30,8 +31,6 @@ type Runner struct {
 	witness  *witness.Witness
 	pid      int
 	received chan os.Signal
-	// isAskedToStop is set from a stop signal until the next SIGCONT.
-	isAskedToStop bool
 	// stoppedBy is zero while the command runs.
 	stoppedBy syscall.Signal
 }
@@ -51,8 +50,12 @@ func (r *Runner) Run(ctx context.Context, command Command) (Exit, error) {
 		tflog.Warn(ctx, "The witness process did not start, so a signal to the whole job reaches the command twice")
 	}
 	// The command inherits an ignored signal only while this process still ignores it.
-	signal.Notify(r.received, append(signals.NotIgnored(signals.ForAJob), syscall.SIGCHLD)...)
-	defer signal.Stop(r.received)
+	caught := signals.NotIgnored(signals.ForAJob)
+	signal.Notify(r.received, append(caught, syscall.SIGCHLD)...)
+	defer r.stopCatching(caught)
+	// Linux ties the command's life to the thread that has started it.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	if err := ctx.Err(); err != nil {
 		return Exit{}, err
 	}
@@ -70,6 +73,16 @@ func (r *Runner) Run(ctx context.Context, command Command) (Exit, error) {
 	// What has come so far may have come before there was a command to get it.
 	r.passOn(r.takeReceived(nil), nil)
 	return r.supervise(), nil
+}
+
+// stopCatching ignores again each signal that was ignored, since Stop alone would leave it fatal.
+func (r *Runner) stopCatching(caughtBefore []os.Signal) {
+	for _, s := range signals.ForAJob {
+		if !slices.Contains(caughtBefore, s) {
+			signal.Ignore(s)
+		}
+	}
+	signal.Stop(r.received)
 }
 
 func (r *Runner) supervise() Exit {
@@ -101,14 +114,12 @@ func (r *Runner) takeReceived(batch []os.Signal) []os.Signal {
 
 func (r *Runner) passOn(batch, sentToGroup []os.Signal) {
 	for _, received := range batch {
-		switch {
-		case received == syscall.SIGCHLD:
+		switch received {
+		case syscall.SIGCHLD:
 			continue
-		case received == syscall.SIGCONT:
-			r.isAskedToStop, r.stoppedBy = false, 0
+		case syscall.SIGCONT:
+			r.stoppedBy = 0
 			signal.Notify(r.received, signals.Stopping...)
-		case slices.Contains(signals.Stopping, received):
-			r.isAskedToStop = true
 		}
 		// The command is not reaped yet, so its ID cannot be another's.
 		if !slices.Contains(sentToGroup, received) {
@@ -130,7 +141,7 @@ func (r *Runner) hasLeftTheJob() bool {
 func (r *Runner) checkCommand() (exit Exit, hasEnded bool) {
 	for {
 		var status syscall.WaitStatus
-		pid, err := syscall.Wait4(r.pid, &status, syscall.WNOHANG|syscall.WUNTRACED, nil)
+		pid, err := syscall.Wait4(r.pid, &status, syscall.WNOHANG|syscall.WUNTRACED|syscall.WCONTINUED, nil)
 		switch {
 		case errors.Is(err, syscall.EINTR):
 		case err != nil:
@@ -142,17 +153,20 @@ func (r *Runner) checkCommand() (exit Exit, hasEnded bool) {
 		case status.Signaled():
 			return KilledBy(status.Signal()), true
 		default:
-			// The BSDs' StopSignal does not report SIGSTOP.
-			r.stoppedBy = syscall.Signal(status >> 8 & 0xff)
+			// Package syscall takes SIGSTOP for a continuation on the BSDs, so the signal is read here.
+			if r.stoppedBy = syscall.Signal(status >> 8 & 0xff); r.stoppedBy != syscall.SIGSTOP && !slices.Contains(signals.Stopping, os.Signal(r.stoppedBy)) {
+				r.stoppedBy = 0
+			}
 		}
 	}
 }
 
-// followIntoSuspension leaves alone a command that a debugger has stopped, since that would continue only the command.
+// followIntoSuspension waits until no signal is left to pass on, since one of those may be SIGCONT.
 func (r *Runner) followIntoSuspension() {
-	if r.stoppedBy == 0 || (r.stoppedBy == syscall.SIGSTOP && !r.isAskedToStop) || len(r.received) > 0 {
+	if r.stoppedBy == 0 || len(r.received) > 0 {
 		return
 	}
+	r.witness.WakeWithGuarded()
 	if r.stoppedBy == syscall.SIGSTOP {
 		_ = syscall.Kill(os.Getpid(), syscall.SIGSTOP)
 	} else {

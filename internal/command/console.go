@@ -88,7 +88,7 @@ func (c *Console) open(ctx context.Context) (_ context.Context, end func()) {
 // in, and anywhere it would take the first line that is meant for a child.
 func (c *Console) enterRawMode() (restore func(), err error) {
 	c.input.stopReading()
-	release := signals.Hold("") // The terminal must not be left raw.
+	release := signals.Postpone("") // The terminal must not be left raw.
 	restoreMode, err := c.MakeRaw()
 	if err != nil {
 		release()

@@ -23,8 +23,8 @@ func getenv(environment []string, name string) (value string) {
 }
 
 // withoutSecrets drops each AUTHTOKEN_* variable that is not known to be harmless, since a misspelt one may hold a
-// secret too. It also drops the TF_VAR_* of the module's secret variables. m is nil if no module has been read.
-func withoutSecrets(environment []string, m *module.Module) []string {
+// secret too. It also drops the TF_VAR_* of the module's secret variables, and those that hold one of the block's secrets.
+func withoutSecrets(environment []string, m *module.Module, ofBlock []string) []string {
 	harmless := map[string]bool{}
 	for _, root := range blocks.Roots(all.Vendors) {
 		for argument := range root.Leaves() {
@@ -32,9 +32,9 @@ func withoutSecrets(environment []string, m *module.Module) []string {
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(environment), func(pair string) bool {
-		name, _, _ := strings.Cut(pair, "=")
+		name, value, _ := strings.Cut(pair, "=")
 		if variable, isInput := strings.CutPrefix(name, "TF_VAR_"); isInput {
-			return m != nil && m.MayBeSecret(variable)
+			return m.MayBeSecret(variable) || (value != "" && slices.Contains(ofBlock, value))
 		}
 		name = strings.ToUpper(name)
 		return strings.HasPrefix(name, settings.VariablePrefix) && !harmless[name]

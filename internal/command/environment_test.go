@@ -32,7 +32,7 @@ variable "overridden" {}`)
 	testkit.WriteFile(t, folder+"/override.tf", `variable "overridden" { sensitive = true }`)
 	const kept = "PATH=/bin AUTHTOKEN_PBX_BASE_URL=u AUTHTOKEN_STORE_DIRECTORY=d TF_VAR_plain=1 TF_VAR_open=1 TF_VAR_undeclared=1"
 	const dropped = " AUTHTOKEN_PBX_CLIENT_SECRET=s AUTHTOKEN_CUSTOM_SECRETS={} AUTHTOKEN_STORE_ENCRYPTION_KEY=k AUTHTOKEN_TO_STORE_REDIS_URL=r AUTHTOKEN_PBX_SECRET=misspelt " +
-		"TF_VAR_hidden=1 TF_VAR_passing=1 TF_VAR_overridden=1"
+		"TF_VAR_hidden=1 TF_VAR_passing=1 TF_VAR_overridden=1 TF_VAR_unmarked=password"
 	m := testkit.Must(module.Read(module.Options{Directory: folder}))
-	testkit.Equal(t, "the environment", strings.Join(withoutSecrets(strings.Fields(kept+dropped), m), " "), kept)
+	testkit.Equal(t, "the environment", strings.Join(withoutSecrets(strings.Fields(kept+dropped), m, []string{"password"}), " "), kept)
 }

@@ -73,7 +73,13 @@ func (t *target) exec(ctx context.Context, runner *child.Runner, words []string)
 	}
 	inherited := t.console.Environment
 	if t.used.Bool(dropSecretsFlag) {
-		inherited = withoutSecrets(inherited, t.module)
+		// A vendor needs no module, but the one in the current folder still says which variables are secret.
+		if t.module == nil {
+			if _, err := t.readModule(ctx); err != nil {
+				return err
+			}
+		}
+		inherited = withoutSecrets(inherited, t.module, t.arguments.Secrets())
 	}
 	if t.block.HasRelay() {
 		inherited = withoutProxyFor(inherited, relay.Host)
@@ -105,7 +111,7 @@ func (t *target) runAndClose(ctx context.Context, opened *blocks.Opened, runner 
 	if c.hasLeft {
 		command.Directory = c.startedIn
 	}
-	defer signals.Hold("")() // Signals are for the command, which this process must outlive.
+	defer signals.Postpone("")() // Signals are for the command, which this process must outlive.
 	exit, err := runner.Run(ctx, command)
 	endedAt := time.Now()
 	t.close(ctx, opened)

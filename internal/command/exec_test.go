@@ -69,6 +69,8 @@ func TestTheCommandInheritsSecretsUnlessTheyAreDropped(t *testing.T) {
 	testkit.Equal(t, "by default", result, "one two token\n")
 	result, _ = p.execs(0, "--drop-secrets authtoken_oauth2.main", script)
 	testkit.Equal(t, "with --drop-secrets", result, "  token\n")
+	result, _ = p.execs(0, "--drop-secrets oauth2 --client-id basic --token-url "+p.server.URL+"/token", script)
+	testkit.Equal(t, "for a vendor", result, "  token\n")
 }
 
 func TestACommandIsFoundFromTheFolderWhereExecBegan(t *testing.T) {

@@ -34,8 +34,7 @@ func (t *talk) say(line string) {
 }
 
 // notice says what the command waits for.
-func (t *talk) notice(line string) {
-	awaited, _, _ := strings.Cut(line, ", for up to ")
+func (t *talk) notice(awaited, line string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if time.Since(t.noticedAt[awaited]) >= noticeInterval {

@@ -73,7 +73,7 @@ func (s *source) readModule(ctx context.Context) (*module.Module, error) {
 			return nil, &token.Error{Cause: "The module's folder cannot be entered", Detail: err.Error(), Next: "Check --" + blocks.ChdirFlag + "."}
 		}
 	}
-	defer wait.Announce(ctx, "the module's files, of which one may be a pipe")()
+	defer wait.Explain(ctx, "the module's files, of which one may be a pipe")()
 	m, err := module.Read(module.Options{StartedIn: s.console.startedIn, Environment: s.console.Environment, Inputs: s.inputs})
 	s.module = m
 	return m, err

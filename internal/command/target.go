@@ -168,7 +168,7 @@ const shutdownBudget = 5 * time.Second
 
 // close ends the block, which may be nil, even after Ctrl-C.
 func (t *target) close(ctx context.Context, opened *blocks.Opened) {
-	defer signals.Hold("the block's session is being ended, which has a time limit of 10 seconds")()
+	defer signals.Postpone("the block's session is being ended")()
 	ctx = context.WithoutCancel(ctx)
 	if opened != nil {
 		t.console.warn(opened.Close(ctx))

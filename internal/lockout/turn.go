@@ -43,8 +43,8 @@ type Turn struct {
 	Watched time.Duration `json:"watched,omitempty"`
 }
 
-func (t *Turn) claim() wait.Claim {
-	return wait.Claim{Version: t.ID + t.At.UTC().Format(time.RFC3339Nano), Lasts: turnLease - t.Watched, WrittenAt: t.At}
+func (t *Turn) heartbeat() wait.Heartbeat {
+	return wait.Heartbeat{Version: t.ID + t.At.UTC().Format(time.RFC3339Nano), Lasts: turnLease - t.Watched, WrittenAt: t.At}
 }
 
 func (t *Turn) is(other *Turn) bool {
@@ -96,13 +96,13 @@ func (g *Gate) awaitOtherRun(ctx context.Context, page Page) (abandoned *Turn, a
 	var watched Record
 	isStale, err := wait.Watch{
 		What: "another run's login to this account",
-		Current: func() wait.Claim {
+		Current: func() wait.Heartbeat {
 			current := page.Record()
 			accepted = watched.Turn != nil && watched.Turn.Secret == g.block.Account.Secret && current.ID != watched.ID && current.InARow == 0
 			if watched = current; accepted || current.Turn == nil {
-				return wait.Claim{}
+				return wait.Heartbeat{}
 			}
-			return current.Turn.claim()
+			return current.Turn.heartbeat()
 		},
 		Poll: page.Poll,
 		Shorten: func(ctx context.Context, left time.Duration) {

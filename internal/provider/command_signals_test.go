@@ -9,7 +9,9 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -182,4 +184,29 @@ func TestAnInterruptedProvisionerUnderBashLeavesNoSession(t *testing.T) {
 	testkit.OK(t, syscall.Kill(-running.Process.Pid, syscall.SIGINT))
 	testkit.Fails(t, running.Wait())
 	testkit.Eventually(t, "no session is live", func() bool { return unit.Stats().Live == 0 })
+}
+
+func TestASignalThatABackgroundJobIgnoresIsStillIgnoredDuringItsLogout(t *testing.T) {
+	p := newProject(t, simulator.Options{})
+	arrived, release := holdNextReply(p.fleet["pbx"], "del_token")
+	running := p.shell(`trap '' INT QUIT; exec terraform-provider-authtoken exec pbx -- true`)
+	testkit.OK(t, running.Start())
+	<-arrived
+	testkit.OK(t, running.Process.Signal(syscall.SIGQUIT))
+	time.Sleep(100 * time.Millisecond)
+	release()
+	testkit.OK(t, running.Wait())
+}
+
+func TestKillingTheJobEndsACommandThatHasLeftItsGroup(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("only Linux ends a process with its parent")
+	}
+	p := newProject(t, simulator.Options{})
+	running, screen := p.startCommand(`exec pbx -- setsid sh -c 'echo ready >&2; exec sleep 600'`)
+	screen.shows("ready")
+	testkit.OK(t, syscall.Kill(-running.Process.Pid, syscall.SIGKILL))
+	var hasEnded atomic.Bool
+	go func() { hasEnded.Store(running.Wait() != nil) }() // This also waits for the command to close standard error.
+	testkit.Eventually(t, "the command has ended", hasEnded.Load)
 }

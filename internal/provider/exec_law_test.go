@@ -261,8 +261,10 @@ func TestExecBehavesAsEnvInScripts(t *testing.T) {
 		"output that is closed early":    `rm -f read; RUN sh -c 'exec >&-; until [ -e read ]; do sleep 0.05; done' | { cat; touch read; }`,
 		"the limit on files and umask":   `ulimit -Sn 200; umask 027; RUN sh -c 'ulimit -Sn; umask'`,
 		"ignored signals of job control": `trap '' TSTP HUP; RUN sh -c 'kill -TSTP $$; kill -HUP $$; echo alive'`,
-		"a command that crashes":         `{ RUN sh -c 'ulimit -c 0; kill -SEGV $$'; } 2>/dev/null`,
-		"a child that outlives it":       `RUN sh -c '(sleep 0.2; echo late) &' | cat`,
+		"a command that is stopped alone": `for s in STOP TSTP; do rm -f pid; perl -e 'setpgrp; exec @ARGV' RUN sh -c "echo \$\$ >pid; kill -$s \$\$; echo on" &
+			until [ -s pid ]; do sleep 0.05; done; sleep 0.5; while kill -CONT $(cat pid) 2>/dev/null; do sleep 0.1; done; wait $!; done`,
+		"a command that crashes":   `{ RUN sh -c 'ulimit -c 0; kill -SEGV $$'; } 2>/dev/null`,
+		"a child that outlives it": `RUN sh -c '(sleep 0.2; echo late) &' | cat`,
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := newProject(t, simulator.Options{})

@@ -12,7 +12,7 @@ import (
 const (
 	// explainAfter is how long a command may take to stop before it says why.
 	explainAfter = 250 * time.Millisecond
-	// sameEvent tells a person who insists from a closing terminal or `timeout`, which send two signals at once.
+	// sameEvent is the time within which two signals count as one. A closing terminal and `timeout` both send two.
 	sameEvent = time.Second
 )
 
@@ -27,7 +27,7 @@ type Caught struct {
 //  1. The first signal cancels the command's context. The command winds down, and then dies of that signal.
 //  2. A command that has called no server yet has nothing to wind down, and is ended if it does not return by itself.
 //  3. A signal that comes a second or more after the first ends the process at once.
-//  4. While there is a Hold, no signal ends the process.
+//  4. During a Postpone, no signal ends the process.
 //
 // A nil Catcher catches nothing.
 type Catcher struct {
@@ -95,10 +95,10 @@ func (c *Catcher) run(received <-chan os.Signal) {
 			if !isOpen {
 				return
 			}
-			_, isHeld := newestHold()
+			_, isPostponed := newestReason()
 			if c.last.Store(&Caught{s.(syscall.Signal), time.Now()}); c.first.CompareAndSwap(nil, c.Last()) {
 				c.cancel()
-			} else if !isHeld && time.Since(c.First().At) >= sameEvent {
+			} else if !isPostponed && time.Since(c.First().At) >= sameEvent {
 				c.die(s.(syscall.Signal))
 			}
 			if overdue == nil {
@@ -112,12 +112,12 @@ func (c *Catcher) run(received <-chan os.Signal) {
 }
 
 func (c *Catcher) explainOrDie() {
-	reason, isHeld := newestHold()
+	reason, isPostponed := newestReason()
 	switch {
-	case !isHeld && !c.mayCleanUp.Load():
+	case !isPostponed && !c.mayCleanUp.Load():
 		c.die(c.First().Signal)
 		return
-	case !isHeld:
+	case !isPostponed:
 		reason = "a call that is under way may open a session, which must then be ended. Another signal stops the command at once"
 	}
 	if reason != "" && reason != c.explanation {

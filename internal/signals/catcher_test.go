@@ -17,8 +17,8 @@ import (
 
 func TestWhenASignalEndsACommandThatDoesNotReturn(t *testing.T) {
 	for name, c := range map[string]struct {
-		cleansUp, isHeld bool
-		reason           string
+		cleansUp, isPostponed bool
+		reason                string
 		// gaps come between the signals.
 		gaps []time.Duration
 		want string
@@ -27,8 +27,8 @@ func TestWhenASignalEndsACommandThatDoesNotReturn(t *testing.T) {
 		"one signal":                 {cleansUp: true, want: "a call that is under way"},
 		"two signals of one event":   {cleansUp: true, gaps: []time.Duration{time.Millisecond}, want: "a call that is under way"},
 		"a person insists":           {cleansUp: true, gaps: []time.Duration{sameEvent}, want: "a call that is under way, died"},
-		"a person insists in a hold": {isHeld: true, reason: "of the hold", gaps: []time.Duration{sameEvent, time.Minute}, want: "of the hold"},
-		"a hold without a reason":    {isHeld: true, gaps: []time.Duration{time.Minute}},
+		"a person insists in a hold": {isPostponed: true, reason: "of the hold", gaps: []time.Duration{sameEvent, time.Minute}, want: "of the hold"},
+		"a hold without a reason":    {isPostponed: true, gaps: []time.Duration{time.Minute}},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			var mu sync.Mutex
@@ -45,8 +45,8 @@ func TestWhenASignalEndsACommandThatDoesNotReturn(t *testing.T) {
 			if c.cleansUp {
 				catcher.ExpectCleanup()
 			}
-			if c.isHeld {
-				defer Hold(c.reason)()
+			if c.isPostponed {
+				defer Postpone(c.reason)()
 			}
 			received <- syscall.SIGTERM
 			for _, gap := range c.gaps {

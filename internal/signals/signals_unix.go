@@ -3,11 +3,14 @@
 package signals
 
 import (
+	"cmp"
 	"os"
 	"os/signal"
 	"slices"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 var (
@@ -15,6 +18,7 @@ var (
 	Fatal = []os.Signal{
 		syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGABRT,
 		syscall.SIGILL, syscall.SIGTRAP, syscall.SIGBUS, syscall.SIGFPE, syscall.SIGSEGV, syscall.SIGSYS,
+		cmp.Or(unix.SignalNum("SIGSTKFLT"), unix.SignalNum("SIGEMT")), // Each system has one of these.
 	}
 	// Ending are the signals that end a Unix tool.
 	Ending = append([]os.Signal{syscall.SIGINT, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM, syscall.SIGVTALRM, syscall.SIGXCPU}, Fatal...)

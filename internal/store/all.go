@@ -46,7 +46,7 @@ func (s *Store) Cells(ctx context.Context) iter.Seq2[*Cell, error] {
 
 func (s *Store) ownCells(ctx context.Context) iter.Seq2[*Cell, error] {
 	return func(yield func(*Cell, error) bool) {
-		done := announceCall(ctx, s.backend)
+		done := explainCall(ctx, s.backend)
 		names, err := s.backend.Names(ctx)
 		done()
 		if err != nil {

@@ -99,17 +99,17 @@ func OpenBackend(config Config) (Backend, error) {
 	}
 }
 
-func announceCall(ctx context.Context, place Backend) (done func()) {
-	return wait.Announce(ctx, "an answer from "+place.String())
+func explainCall(ctx context.Context, place Backend) (done func()) {
+	return wait.Explain(ctx, "an answer from "+place.String())
 }
 
 func lock(ctx context.Context, place Backend, name string) (unlock func(), err error) {
-	defer wait.Announce(ctx, "another run's lock in "+place.String())()
+	defer wait.Explain(ctx, "another run's lock in "+place.String())()
 	return place.Lock(ctx, name)
 }
 
 func read(ctx context.Context, place Backend, name string) (Value, error) {
-	defer announceCall(ctx, place)()
+	defer explainCall(ctx, place)()
 	value, err := place.Read(ctx, name)
 	if err != nil {
 		return Value{}, unusable("read", place, name, err)
@@ -118,7 +118,7 @@ func read(ctx context.Context, place Backend, name string) (Value, error) {
 }
 
 func swap(ctx context.Context, place Backend, name string, old Version, next []byte, life time.Duration) (Value, error) {
-	defer announceCall(ctx, place)()
+	defer explainCall(ctx, place)()
 	version, err := place.Swap(ctx, name, old, next, life)
 	if err != nil && !errors.Is(err, ErrChanged) {
 		return Value{}, unusable("write", place, name, err)

@@ -31,11 +31,11 @@ func (b *bucket) Lock(ctx context.Context, name string) (func(), error) {
 func (b *bucket) awaitFree(ctx context.Context, name string, seen Value) (Version, error) {
 	_, err := wait.Watch{
 		What: "another run's lock in " + b.String(),
-		Current: func() wait.Claim {
+		Current: func() wait.Heartbeat {
 			if seen.Bytes == nil {
-				return wait.Claim{}
+				return wait.Heartbeat{}
 			}
-			return wait.Claim{Version: string(seen.Version), Lasts: b.lease}
+			return wait.Heartbeat{Version: string(seen.Version), Lasts: b.lease}
 		},
 		Poll: func(ctx context.Context) (err error) {
 			if err = wait.For(ctx, b.Traits().Poll); err == nil {

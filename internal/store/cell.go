@@ -121,7 +121,7 @@ func (s *Cell) Lock(ctx context.Context) (unlock func(), err error) {
 
 // ProveWritable finds out, before anything is spent, whether the result could be stored.
 func (s *Cell) ProveWritable(ctx context.Context) error {
-	defer announceCall(ctx, s.store.backend)()
+	defer explainCall(ctx, s.store.backend)()
 	if err := s.store.backend.Probe(ctx, s.name+".probe"); err != nil {
 		return unusable("write", s.store.backend, s.name, err)
 	}
@@ -188,7 +188,7 @@ func (s *Cell) Insist(ctx context.Context, change func(*Entry) bool) error {
 func (s *Cell) insist(ctx context.Context, patience time.Duration, change func(*Entry) bool, failed func()) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), patience)
 	defer cancel()
-	defer wait.Announce(ctx, s.store.String()+" to take a write")()
+	defer wait.Explain(ctx, s.store.String()+" to take a write")()
 	var first error
 	_, err := backoff.Retry(ctx, func() (struct{}, error) {
 		err := s.Update(ctx, change)

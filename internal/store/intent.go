@@ -48,11 +48,11 @@ func (s *Cell) Claim(ctx context.Context) (unlock func(), err error) {
 func (s *Cell) AwaitSpender(ctx context.Context) error {
 	_, err := wait.Watch{
 		What: "another run to store the new token that it has asked for",
-		Current: func() wait.Claim {
+		Current: func() wait.Heartbeat {
 			if intent := s.Entry.Spending; intent != nil {
-				return wait.Claim{Version: intent.Since.UTC().Format(time.RFC3339Nano), Lasts: intent.Lasts, WrittenAt: intent.Since}
+				return wait.Heartbeat{Version: intent.Since.UTC().Format(time.RFC3339Nano), Lasts: intent.Lasts, WrittenAt: intent.Since}
 			}
-			return wait.Claim{}
+			return wait.Heartbeat{}
 		},
 		Poll: func(ctx context.Context) error {
 			if err := wait.For(ctx, s.store.backend.Traits().Poll); err != nil {

@@ -139,7 +139,7 @@ func (c *Client) Do(ctx context.Context, call Call) error {
 	var endNotice func()
 	announce := func(host string) {
 		if endNotice == nil {
-			endNotice = wait.AnnounceUntil(ctx, "a usable answer from "+c.scrubber.Own(host), deadline)
+			endNotice = wait.ExplainUntil(ctx, "a usable answer from "+c.scrubber.Own(host), deadline)
 		}
 	}
 	defer func() {

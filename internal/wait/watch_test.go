@@ -11,7 +11,7 @@ import (
 
 func listening(t *testing.T) (context.Context, *[]string) {
 	var notices []string
-	return WithListener(t.Context(), func(notice string) { notices = append(notices, notice) }), &notices
+	return WithListener(t.Context(), func(_, notice string) { notices = append(notices, notice) }), &notices
 }
 
 func TestOnlyAWaitOfMoreThanTwoSecondsIsAnnounced(t *testing.T) {
@@ -20,7 +20,7 @@ func TestOnlyAWaitOfMoreThanTwoSecondsIsAnnounced(t *testing.T) {
 		ctx, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()
 		for _, length := range []time.Duration{time.Second, 3 * time.Second} {
-			done := Announce(ctx, "a reply")
+			done := Explain(ctx, "a reply")
 			time.Sleep(length)
 			done()
 			synctest.Wait()
@@ -32,25 +32,25 @@ func TestOnlyAWaitOfMoreThanTwoSecondsIsAnnounced(t *testing.T) {
 	})
 }
 
-func watchOf(claim *Claim) Watch {
+func watchOf(beat *Heartbeat) Watch {
 	return Watch{
 		What:    "another run's work",
-		Current: func() Claim { return *claim },
+		Current: func() Heartbeat { return *beat },
 		Poll:    func(ctx context.Context) error { return For(ctx, time.Second) },
-		Shorten: func(_ context.Context, left time.Duration) { claim.Lasts = left },
+		Shorten: func(_ context.Context, left time.Duration) { beat.Lasts = left },
 	}
 }
 
 func TestWatchesThatAreCutShortAddUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, notices := listening(t)
-		began, claim := time.Now(), &Claim{Version: "1", Lasts: 90 * time.Second, WrittenAt: time.Now()}
+		began, beat := time.Now(), &Heartbeat{Version: "1", Lasts: 90 * time.Second, WrittenAt: time.Now()}
 		first, cancel := context.WithTimeout(ctx, 50500*time.Millisecond)
 		defer cancel()
-		if isStale, err := watchOf(claim).UntilStale(first); isStale || err == nil {
+		if isStale, err := watchOf(beat).UntilStale(first); isStale || err == nil {
 			t.Fatalf("the first watch gives %v, %v", isStale, err)
 		}
-		if isStale, err := watchOf(claim).UntilStale(ctx); !isStale || err != nil || time.Since(began) != 90500*time.Millisecond {
+		if isStale, err := watchOf(beat).UntilStale(ctx); !isStale || err != nil || time.Since(began) != 90500*time.Millisecond {
 			t.Errorf("the second watch gives %v, %v after %v", isStale, err, time.Since(began))
 		}
 		if want := "Waiting for another run's work. If that run was killed, this one goes on in 38s."; len(*notices) != 2 || (*notices)[1] != want {
@@ -59,15 +59,15 @@ func TestWatchesThatAreCutShortAddUp(t *testing.T) {
 	})
 }
 
-func TestAClaimThatIsRenewedIsNeitherShortenedNorStale(t *testing.T) {
+func TestAHeartbeatThatIsRenewedIsNeitherShortenedNorStale(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		began, watch := time.Now(), watchOf(&Claim{})
-		watch.Shorten = func(context.Context, time.Duration) { t.Error("the claim was shortened") }
-		watch.Current = func() Claim {
+		began, watch := time.Now(), watchOf(&Heartbeat{})
+		watch.Shorten = func(context.Context, time.Duration) { t.Error("the beat was shortened") }
+		watch.Current = func() Heartbeat {
 			if time.Since(began) > time.Minute {
-				return Claim{}
+				return Heartbeat{}
 			}
-			return Claim{Version: fmt.Sprint(time.Since(began) / (2500 * time.Millisecond)), Lasts: 10 * time.Second}
+			return Heartbeat{Version: fmt.Sprint(time.Since(began) / (2500 * time.Millisecond)), Lasts: 10 * time.Second}
 		}
 		if isStale, err := watch.UntilStale(t.Context()); isStale || err != nil {
 			t.Errorf("the watch gives %v, %v", isStale, err)
@@ -79,8 +79,8 @@ func TestTheOwnersClockCountsOnlyBeyondTheTolerance(t *testing.T) {
 	for age, want := range map[time.Duration]time.Duration{-time.Hour: time.Minute, ClockTolerance: time.Minute, ClockTolerance + time.Minute: 0} {
 		synctest.Test(t, func(t *testing.T) {
 			began := time.Now()
-			if isStale, _ := watchOf(&Claim{"1", time.Minute, began.Add(-age)}).UntilStale(t.Context()); !isStale || time.Since(began) != want {
-				t.Errorf("a claim of the age %v was watched for %v, want %v", age, time.Since(began), want)
+			if isStale, _ := watchOf(&Heartbeat{"1", time.Minute, began.Add(-age)}).UntilStale(t.Context()); !isStale || time.Since(began) != want {
+				t.Errorf("a beat of the age %v was watched for %v, want %v", age, time.Since(began), want)
 			}
 		})
 	}

@@ -3,7 +3,10 @@
 // that it gets was the group's.
 //
 // The witness reads lines. An empty one asks for the signals that it has got, and it answers with a line of their
-// numbers. Any other is the ID of a process, which it kills if its input ends, because its parent has then been killed.
+// numbers. A number is the ID of the guarded process, which it kills if its input ends, because its parent has then
+// been killed. "stopping" says that the parent and the guarded process are suspended, and must go on together.
+//
+// A tool that signals both the parent and the witness, and nothing else, is taken to have signalled the group.
 //
 // The package has few imports, so that the witness starts before most libraries have been set up.
 package witness

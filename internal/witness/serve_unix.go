@@ -22,6 +22,9 @@ const (
 	settleTime = 50 * time.Millisecond
 	// memory is how long the witness remembers a signal that nobody has asked about.
 	memory = 2 * time.Second
+	// wakeInterval is how often the witness looks whether a suspended process has gone on.
+	wakeInterval = 100 * time.Millisecond
+	stopping     = "stopping"
 )
 
 // This is not left to main, so that a test binary which starts a witness does not run its tests again.
@@ -44,7 +47,7 @@ func serve() {
 		}
 	}()
 	var guarded int
-	var answerDue <-chan time.Time
+	var answerDue, lookDue <-chan time.Time
 	receivedAt := map[os.Signal]time.Time{}
 	for {
 		select {
@@ -58,9 +61,16 @@ func serve() {
 			case !isOpen:
 				return
 			case line == "":
-				answerDue = time.After(settleTime)
+				answerDue, lookDue = time.After(settleTime), nil
+			case line == stopping:
+				lookDue = time.Tick(wakeInterval)
 			default:
 				guarded, _ = strconv.Atoi(line)
+			}
+		case <-lookDue:
+			if !signals.IsStopped(guarded) {
+				receivedAt[syscall.SIGCONT] = time.Now() // The guarded process has had its own.
+				_ = syscall.Kill(os.Getppid(), syscall.SIGCONT)
 			}
 		case <-answerDue:
 			var answer []string

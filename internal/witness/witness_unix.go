@@ -58,6 +58,9 @@ func (w *Witness) Guard(pid int) {
 	_, _ = fmt.Fprintln(w.questions, pid)
 }
 
+// WakeWithGuarded is for a process that is about to stop. The witness continues it if the guarded one goes on alone.
+func (w *Witness) WakeWithGuarded() { _, _ = fmt.Fprintln(w.questions, stopping) }
+
 // Ask returns the signals that the group has got since the last question. It replaces a witness that has been killed.
 func (w *Witness) Ask() []os.Signal {
 	if w.process == nil {

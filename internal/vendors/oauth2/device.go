@@ -7,6 +7,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
 	"github.com/authtoken/terraform-provider-authtoken/internal/signin"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -86,7 +87,9 @@ func (o *Adapter) poll(ctx context.Context, code deviceCode, call tokenCall) (to
 		if wait.For(ctx, pause+pause/5) != nil { // A virtual machine's clock may run a tenth fast, as under WSL.
 			return token.Token{}, token.Interrupted()
 		}
+		release := signals.Postpone("the server's next answer may hold the tokens of this sign-in")
 		t, err := o.requestToken(ctx, call)
+		release()
 		if err == nil {
 			return t, nil
 		}

@@ -1,0 +1,6 @@
+package child
+
+import "syscall"
+
+// endWithParent covers a SIGKILL to the job, which kills the witness too and misses a command that has left the group.
+func endWithParent() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }

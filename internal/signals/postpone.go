@@ -1,0 +1,36 @@
+// Package signals decides when a signal may end this process, and then lets the process die of it.
+package signals
+
+import (
+	"slices"
+	"sync"
+)
+
+// postponed has the reasons of the whole process, since signals come to the process as a whole.
+var postponed struct {
+	sync.Mutex
+	reasons []*string
+}
+
+// Postpone keeps every signal that can be caught from ending the process, until release is called. The work in between
+// must have a time limit. reason completes "Not stopping yet, because", and is empty where the user needs none.
+func Postpone(reason string) (release func()) {
+	postponed.Lock()
+	defer postponed.Unlock()
+	postponed.reasons = append(postponed.reasons, &reason)
+	return func() {
+		postponed.Lock()
+		defer postponed.Unlock()
+		postponed.reasons = slices.DeleteFunc(postponed.reasons, func(other *string) bool { return other == &reason })
+	}
+}
+
+// newestReason returns the reason of the latest Postpone that still lasts.
+func newestReason() (reason string, isPostponed bool) {
+	postponed.Lock()
+	defer postponed.Unlock()
+	if len(postponed.reasons) == 0 {
+		return "", false
+	}
+	return *postponed.reasons[len(postponed.reasons)-1], true
+}
