@@ -57,6 +57,8 @@ func (r *Relay) rewriteRequest(request *httputil.ProxyRequest) {
 		request.Out.Header.Del("Authorization")
 	}
 	request.Out.Header.Del("Referer") // After a redirect it holds the secret path.
+	// The relay's own server says "100 Continue" when the body is read, and a second one hangs some clients.
+	request.Out.Header.Del("Expect")
 	if offer := request.Out.Header.Get("Upgrade"); offersOtherHTTP().MatchString(offer) {
 		for _, name := range []string{"Upgrade", "Connection", "Http2-Settings"} {
 			request.Out.Header.Del(name)

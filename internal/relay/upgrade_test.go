@@ -5,6 +5,9 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httptrace"
+	"net/textproto"
+	"strings"
 	"testing"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
@@ -37,5 +40,18 @@ func TestAnUpgradeIsPassedOnUnlessLaterCallsWouldMissTheirToken(t *testing.T) {
 		response := testkit.Must(caller.RoundTrip(request))
 		testkit.Equal(t, offer, fmt.Sprint(response.StatusCode, " ", string(testkit.Must(io.ReadAll(response.Body)))), want)
 		testkit.OK(t, response.Body.Close())
+	}
+}
+
+func TestACallerIsToldOnceToContinue(t *testing.T) {
+	f := start(t, "vbot", simulator.Options{}, "")
+	for range 20 {
+		var interim int
+		trace := &httptrace.ClientTrace{Got1xxResponse: func(int, textproto.MIMEHeader) error { interim++; return nil }}
+		request := testkit.Must(http.NewRequestWithContext(httptrace.WithClientTrace(t.Context(), trace), http.MethodPost, f.URL()+"/items", strings.NewReader("{}")))
+		request.Header.Set("Expect", "100-continue")
+		response := testkit.Must(caller.RoundTrip(request))
+		testkit.OK(t, response.Body.Close())
+		testkit.Equal(t, "interim replies and the status", [2]int{interim, response.StatusCode}, [2]int{1, http.StatusOK})
 	}
 }
