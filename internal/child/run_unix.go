@@ -11,6 +11,8 @@ import (
 	"slices"
 	"syscall"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/signals"
@@ -134,7 +136,8 @@ func (r *Runner) passOn(batch, sentToGroup []os.Signal) {
 // it would have led the job's group already, and so would still get that group's signals.
 func (r *Runner) hasLeftTheJob() bool {
 	group, err := syscall.Getpgid(r.pid)
-	return err == nil && group == r.pid && syscall.Getpgrp() == os.Getpid()
+	session, _ := unix.Getsid(r.pid)
+	return err == nil && group == r.pid && session != r.pid && syscall.Getpgrp() == os.Getpid()
 }
 
 // checkCommand does not wait.

@@ -5,6 +5,7 @@ package child
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -54,6 +55,12 @@ func (c Command) startFile(path string) (*exec.Cmd, error) {
 	started, err := c.startAs(path, c.Words)
 	if errors.Is(err, syscall.ENOEXEC) {
 		return c.startAs("/bin/sh", append([]string{"sh", path}, c.Words[1:]...))
+	}
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		if errors.Is(err, fs.ErrNotExist) && c.has(path) {
+			return nil, fmt.Errorf("the interpreter of %s: %w", path, failure.Err)
+		}
+		return nil, fmt.Errorf("%s: %w", path, failure.Err)
 	}
 	return started, err
 }

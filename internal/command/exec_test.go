@@ -52,6 +52,8 @@ func TestExecSaysAsAShellWhyACommandDidNotRun(t *testing.T) {
 	for command, status := range map[string]int{"no-such-command": 127, "./absent": 127, "./main.tf": 126} {
 		p.exits(status, "exec authtoken_oauth2.main -- "+command, "The command cannot be run")
 	}
+	testkit.OK(t, os.WriteFile("script", []byte("#!/absent\n"), 0o700))
+	p.exits(127, "exec authtoken_oauth2.main -- ./script", "the interpreter of ./script: no such file")
 	testkit.Equal(t, "live tokens", p.server.Stats().Live, 0)
 	p.exits(2, "exec authtoken_oauth2.main", "after --")
 	p.exits(2, "exec authtoken_oauth2.main sh -c true", "its own flags go after --")

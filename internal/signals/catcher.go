@@ -95,7 +95,7 @@ func (c *Catcher) run(received <-chan os.Signal) {
 			if !isOpen {
 				return
 			}
-			_, isPostponed := newestReason()
+			_, isPostponed := oldestReason()
 			if c.last.Store(&Caught{s.(syscall.Signal), time.Now()}); c.first.CompareAndSwap(nil, c.Last()) {
 				c.cancel()
 			} else if !isPostponed && time.Since(c.First().At) >= sameEvent {
@@ -112,7 +112,7 @@ func (c *Catcher) run(received <-chan os.Signal) {
 }
 
 func (c *Catcher) explainOrDie() {
-	reason, isPostponed := newestReason()
+	reason, isPostponed := oldestReason()
 	switch {
 	case !isPostponed && !c.mayCleanUp.Load():
 		c.die(c.First().Signal)

@@ -2,6 +2,7 @@
 package signals
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 )
@@ -25,12 +26,12 @@ func Postpone(reason string) (release func()) {
 	}
 }
 
-// newestReason returns the reason of the latest Postpone that still lasts.
-func newestReason() (reason string, isPostponed bool) {
+// oldestReason returns the first reason among the calls of Postpone that still last.
+func oldestReason() (reason string, isPostponed bool) {
 	postponed.Lock()
 	defer postponed.Unlock()
-	if len(postponed.reasons) == 0 {
-		return "", false
+	for _, given := range postponed.reasons {
+		reason = cmp.Or(reason, *given)
 	}
-	return *postponed.reasons[len(postponed.reasons)-1], true
+	return reason, len(postponed.reasons) > 0
 }
