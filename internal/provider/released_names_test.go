@@ -74,30 +74,35 @@ func commandSays(line string) string {
 	return said.String()
 }
 
-// describeFlags lists each command with each flag that its help names, and whether that takes a value.
-func describeFlags() []string {
+// describeFlag says whether a command's flag takes a value. It returns "" for a flag that the command lacks.
+func describeFlag(words, flag string) string {
+	// After a flag without a value, the unknown one ends the command. Otherwise it is the value, and the next does.
+	switch said := commandSays(words + " " + flag + " --first-unknown --second-unknown"); {
+	case strings.Contains(said, "-first-unknown") && !strings.Contains(said, "invalid value"), flag == "--help":
+		return words + " " + flag
+	case strings.Contains(said, "-unknown"):
+		return words + " " + flag + " VALUE"
+	default:
+		return ""
+	}
+}
+
+// pinFlags lists each command with each flag that its own help or the store's names.
+func pinFlags(t *testing.T, folder string) {
 	described := map[string]bool{}
-	for _, words := range []string{"login oauth2", "login babelbird", "store list", "store forget", "store prune", "store copy"} {
-		for _, flag := range append(flagInHelp.FindAllString(commandSays(words+" --help"), -1), "--help") {
-			// After a flag without a value, the unknown one ends the command. Otherwise it is the value, and the next does.
-			switch said := commandSays(words + " " + flag + " --first-unknown --second-unknown"); {
-			case strings.Contains(said, "-first-unknown") && !strings.Contains(said, "invalid value"), flag == "--help":
-				described[words+" "+flag] = true
-			case strings.Contains(said, "-unknown"):
-				described[words+" "+flag+" VALUE"] = true
-			}
+	for _, words := range []string{"token pbx", "exec oauth2", "login oauth2", "login babelbird", "store list", "store forget", "store prune", "store copy", "store move"} {
+		for _, flag := range flagInHelp.FindAllString(commandSays(words+" --help")+commandSays("store list --help"), -1) {
+			described[describeFlag(words, flag)] = true
 		}
 	}
-	return slices.Sorted(maps.Keys(described))
+	testkit.WriteFile(t, filepath.Join(folder, "flags.txt"), strings.TrimSpace(strings.Join(slices.Sorted(maps.Keys(described)), "\n"))+"\n")
 }
 
 func TestReleasedCommandsKeepTheirFlags(t *testing.T) {
-	current := describeFlags()
-	eachRelease(t, func(t *testing.T, folder string) {
-		testkit.WriteFile(t, filepath.Join(folder, "flags.txt"), strings.Join(current, "\n")+"\n")
-	}, func(t *testing.T, folder string) {
+	eachRelease(t, pinFlags, func(t *testing.T, folder string) {
 		for _, line := range pinnedLines(folder, "flags.txt") {
-			testkit.Equal(t, line, slices.Contains(current, line), true)
+			words, flag, _ := strings.Cut(strings.TrimSuffix(line, " VALUE"), " --")
+			testkit.Equal(t, "the flag", describeFlag(words, "--"+flag), line)
 		}
 	})
 }
