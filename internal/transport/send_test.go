@@ -1,8 +1,12 @@
 package transport_test
 
 import (
+	"errors"
 	"io"
+	"net"
 	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -33,4 +37,30 @@ func TestOneAttemptIsOneSend(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestARequestThatAnIdleConnectionDropsOpensNoOther(t *testing.T) {
+	var requests, connections atomic.Int32
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
+		if requests.Add(1) > 1 {
+			panic(http.ErrAbortHandler)
+		}
+	}))
+	server.Config.ConnState = func(_ net.Conn, state http.ConnState) {
+		if state == http.StateNew {
+			connections.Add(1)
+		}
+	}
+	server.Start()
+	client := testkit.Client()
+	get := func() (*http.Response, error) {
+		return client.RoundTrip(testkit.Must(http.NewRequest(http.MethodGet, server.URL, nil)), nil)
+	}
+	testkit.OK(t, testkit.Must(get()).Body.Close())
+	_, err := get()
+	testkit.Equal(t, "the error", errors.Is(err, transport.ErrUnanswered), true)
+	// This call comes after any connection that the dropped one has opened.
+	testkit.Fails(t, func() error { _, err := get(); return err }())
+	server.Close()
+	testkit.Equal(t, "requests and connections", [2]int32{requests.Load(), connections.Load()}, [2]int32{3, 2})
 }
