@@ -1,6 +1,7 @@
 package command
 
 import (
+	"runtime"
 	"strings"
 	"testing"
 
@@ -16,6 +17,9 @@ func TestNoProxyKeepsWhatItHeld(t *testing.T) {
 		"no_proxy=*":                       "* *",
 		"no_proxy=a,H NO_PROXY=Hx no_prox": "a,H Hx,H",
 	} {
+		if runtime.GOOS == "windows" && strings.Contains(given, " NO_PROXY=") {
+			continue // There the two spellings are one variable.
+		}
 		environment := withoutProxyFor(strings.Fields(given), "H")
 		testkit.Equal(t, given, getenv(environment, "no_proxy")+" "+getenv(environment, "NO_PROXY"), want)
 	}

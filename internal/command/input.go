@@ -49,7 +49,7 @@ func (in *input) stopReading() {
 	if in.arriving == nil || in.interrupt == nil {
 		return
 	}
-	// On Windows a read can be interrupted only once it has begun.
+	// The limit keeps a read that cannot be ended from hanging the command.
 	for range 50 {
 		in.interrupt()
 		select {
