@@ -36,7 +36,8 @@ type Refresher interface {
 }
 
 // Revoker is an Adapter that can give a token back. A token that is already dead is no error, or
-// a DeadGrant where the server would answer a malformed call the same way.
+// a DeadGrant where the server would answer a malformed call the same way. The token may come from the store, so Revoke
+// must conceal it.
 type Revoker interface {
 	Revoke(ctx context.Context, t Token) error
 }

@@ -27,6 +27,12 @@ type Token struct {
 	// Lifetime is the whole life, which is more than what is left when a server hands out one
 	// token to all callers. It is zero when the expiry is unstated or was already past on arrival.
 	Lifetime time.Duration `json:"lifetime,omitempty"`
+	// IsLifeAssumed is set when the expiry comes from the block and not from the server, so that the session may outlast it.
+	IsLifeAssumed bool `json:"life_assumed,omitempty"`
+	// Login is the LoginID of the token that this one was refreshed from.
+	Login string `json:"login,omitempty"`
+	// IsLeftOpen is set on a stored token whose block revokes nothing, so that no other block revokes it either.
+	IsLeftOpen bool `json:"left_open,omitempty"`
 
 	// Extra holds a session's named values, and the results that only one vendor has.
 	Extra map[string]string `json:"extra,omitempty"`
@@ -107,7 +113,21 @@ func (t *Token) ExpireAt(expiry time.Time) {
 	t.Lifetime = max(0, expiry.Sub(t.ObtainedAt))
 }
 
-// Expired reports whether the token is known to have run out.
+// AssumeLife sets an expiry that the server has not stated.
+func (t *Token) AssumeLife(expiry time.Time) {
+	t.ExpireAt(expiry)
+	t.IsLifeAssumed = true
+}
+
+// LoginID is the same for all the tokens that descend from one login by refreshes.
+func (t Token) LoginID() string {
+	if t.Login != "" {
+		return t.Login
+	}
+	return Digest("login", t.Access)[:16]
+}
+
+// Expired reports whether the token's stated or assumed life has run out.
 func (t Token) Expired() bool {
 	return t.Lifetime > 0 && !time.Now().Before(t.ExpiresAt)
 }
@@ -133,7 +153,7 @@ func (t Token) LastUse() time.Time {
 
 // MayNeverEnd reports whether the session could outlive LastUse, unless it is revoked.
 func (t Token) MayNeverEnd() bool {
-	return t.Lifetime == 0 || (t.Refresh != "" && t.RefreshExpiresAt.IsZero())
+	return t.Lifetime == 0 || t.IsLifeAssumed || (t.Refresh != "" && t.RefreshExpiresAt.IsZero())
 }
 
 // MayBeLive reports whether the server may still take the token or its refresh token.

@@ -99,5 +99,6 @@ func ExpireWithJWT(t *token.Token) {
 	expiry, ok := unixTime(keys.Claims(t.Access).Get("exp").Float())
 	if ok && expiry.After(t.ObtainedAt) && (t.ExpiresAt.IsZero() || expiry.Before(t.ExpiresAt)) {
 		t.ExpireAt(expiry)
+		t.IsLifeAssumed = false
 	}
 }

@@ -58,7 +58,7 @@ func (p ResponsePaths) readExpiry(reply transport.Reply, t *token.Token) error {
 		}
 	}
 	if t.ExpiresAt.IsZero() && p.TTL > 0 {
-		t.ExpireAt(reply.RequestedAt.Add(p.TTL))
+		t.AssumeLife(reply.RequestedAt.Add(p.TTL))
 	}
 	vendors.ExpireWithJWT(t)
 	if !t.ExpiresAt.IsZero() {

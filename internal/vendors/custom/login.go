@@ -85,7 +85,7 @@ func (c Adapter) mint(ctx context.Context, session token.Token) (token.Token, er
 	c.Client.Conceal(access)
 	session.Access, session.Type, session.ObtainedAt = access, c.Carrier.scheme(), render.now.Round(0)
 	if c.Mint.TTL > 0 {
-		session.ExpireAt(session.ObtainedAt.Add(c.Mint.TTL))
+		session.AssumeLife(session.ObtainedAt.Add(c.Mint.TTL))
 	}
 	vendors.ExpireWithJWT(&session)
 	return session, nil

@@ -14,6 +14,7 @@ import (
 // Revoke implements token.Revoker, by RFC 7009. Both tokens are sent, because a server need not
 // revoke one with the other.
 func (o *Adapter) Revoke(ctx context.Context, t token.Token) error {
+	o.Client.Conceal(t.Secrets()...)
 	server, err := o.endpoints(ctx)
 	if err != nil {
 		return err

@@ -124,6 +124,7 @@ func (p Adapter) Refresh(ctx context.Context, t token.Token) (token.Token, error
 
 // Revoke implements token.Revoker.
 func (p Adapter) Revoke(ctx context.Context, t token.Token) error {
+	p.Client.Conceal(t.Secrets()...)
 	return p.Client.Do(ctx, transport.Call{
 		Repeat: transport.Freely,
 		Build: func() (transport.Request, error) {
