@@ -2,8 +2,10 @@ package module
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -66,6 +68,46 @@ func (m *Module) Addresses(typePrefix string) (addresses []Address, err error) {
 	return addresses, nil
 }
 
+// Instances is Addresses with each instance of a block that has count or for_each, as far as those can be read.
+func (m *Module) Instances(typePrefix string) (instances []Address, err error) {
+	addresses, err := m.Addresses(typePrefix)
+	for _, address := range addresses {
+		if b, err := m.find(address); err == nil {
+			instances = append(instances, b.instances(address)...)
+		}
+	}
+	return instances, err
+}
+
+// maxInstances keeps a huge count from taking all memory.
+const maxInstances = 10_000
+
+func (b *Block) instances(of Address) (instances []Address) {
+	add := func(key string) { instances = append(instances, Address{of.Mode, of.Type, of.Name, key, true}) }
+	all := b.Argument("count")
+	if all == nil {
+		all = b.Argument("for_each")
+	}
+	switch all := all.(type) {
+	case nil:
+		return []Address{of}
+	case json.Number:
+		number, _ := all.Int64()
+		for i := range min(number, maxInstances) {
+			add(fmt.Sprint(i))
+		}
+	case []any:
+		for _, key := range all {
+			add(fmt.Sprint(key))
+		}
+	case map[string]any:
+		for _, key := range slices.Sorted(maps.Keys(all)) {
+			add(key)
+		}
+	}
+	return instances
+}
+
 // ErrNoSuchBlock is for an address that names nothing.
 var ErrNoSuchBlock = errors.New("no such block")
 
@@ -82,6 +124,17 @@ type Block struct {
 
 // Find returns the one block that an address can mean.
 func (m *Module) Find(address Address) (*Block, error) {
+	b, err := m.find(address)
+	if err != nil {
+		return nil, err
+	}
+	if gap := b.choose(address); gap != nil {
+		return nil, gap
+	}
+	return b, nil
+}
+
+func (m *Module) find(address Address) (*Block, error) {
 	var found []declaration
 	for _, mode := range []string{Ephemeral, Data} {
 		if cmp.Or(address.Mode, mode) != mode {
@@ -101,12 +154,10 @@ func (m *Module) Find(address Address) (*Block, error) {
 		return nil, ErrNoSuchBlock
 	}
 	b, gap := m.block(found, address.String())
-	if gap == nil {
-		b.Mode, gap = b.declared.Type, b.choose(address)
-	}
 	if gap != nil {
 		return nil, gap
 	}
+	b.Mode = b.declared.Type
 	return b, nil
 }
 

@@ -160,6 +160,13 @@ func (s *Settings) Secrets() []string {
 	return secrets
 }
 
+// SecretsAsPlace returns the secret arguments that are set, so that other arguments can be resolved with them.
+func (s *Settings) SecretsAsPlace() Place {
+	secrets := s.values.OnlySecrets()
+	maps.DeleteFunc(secrets, func(_ *Argument, found value) bool { return !found.set() })
+	return secrets
+}
+
 // use returns an argument's value and notes that it has had an effect.
 func (s *Settings) use(argument *Argument) value {
 	found, listed := s.values[argument]
