@@ -43,7 +43,10 @@ func (r *Run) Wire(v *vendors.Vendor, arguments *settings.Settings) (*Block, err
 	b := &Block{Client: network.NewClient(arguments.Secrets()...), run: r, vendor: v, arguments: arguments, network: network}
 	b.Connection = v.Connect(arguments, b.Client)
 	b.Stored = settings.ReuseAcrossRuns.Get(arguments) || arguments.InDataSource
-	b.terms.KeepsAlive, b.terms.SessionHolds, b.terms.OutlivesRun = b.KeepsAlive, b.SessionHolds, arguments.InDataSource
+	b.terms.KeepsAlive, b.terms.SessionHolds = b.KeepsAlive, b.SessionHolds
+	if arguments.InDataSource {
+		b.terms.Holder = broker.DataSource
+	}
 	text := sync.OnceValue(arguments.Text)
 	b.terms.WasGiven = func(secret string) bool { return strings.Contains(text(), secret) }
 	if arguments.Has(settings.MinTTL) {
@@ -64,7 +67,7 @@ func (b *Block) HasRelay() bool { return b.terms.Relayed }
 // OutliveRun is for a token that is used after this process has ended. renew replaces one that is stored.
 func (b *Block) OutliveRun(renew bool) {
 	b.WithoutRelay()
-	b.Stored, b.terms.OutlivesRun, b.terms.Renew = true, true, renew
+	b.Stored, b.terms.Holder, b.terms.Renew = true, broker.TokenCommand, renew
 }
 
 // TakeWarnings returns what there has been to say since it was last called, also after a failure.
@@ -125,10 +128,29 @@ func (b *Block) SignIn(ctx context.Context, obtain func(broker.Guard) (token.Fir
 	return outcome, err
 }
 
-// RevokeStored gives back a token from the store. The adapter must be a token.Revoker.
-func (b *Block) RevokeStored(ctx context.Context, held token.Token) error {
-	b.Client.Conceal(held.Secrets()...)
-	warnings, err := b.run.broker.Revoke(ctx, b.forBroker(), held)
-	b.warnings = append(b.warnings, warnings...)
-	return err
+func (b *Block) forBrokerOn(kept *store.Store) broker.Block {
+	request := b.forBroker()
+	request.Store = kept
+	return request
 }
+
+// Prune is broker.Broker.Prune.
+func (b *Block) Prune(ctx context.Context, kept *store.Store, cell *store.Cell) (broker.Report, error) {
+	return b.run.broker.Prune(ctx, b.forBrokerOn(kept), cell)
+}
+
+// RevokeAll is broker.Broker.RevokeAll.
+func (b *Block) RevokeAll(ctx context.Context, kept *store.Store, entry store.Entry) (report broker.Report, isDone bool) {
+	return b.run.broker.RevokeAll(ctx, b.forBrokerOn(kept), entry)
+}
+
+// StoredNames is broker.Broker.StoredNames.
+func (b *Block) StoredNames(ctx context.Context, kept *store.Store) ([]string, error) {
+	if _, err := b.Identify(ctx); err != nil {
+		return nil, err
+	}
+	return b.run.broker.StoredNames(ctx, b.forBrokerOn(kept))
+}
+
+// Secrets returns the block's secret arguments, wherever they were set.
+func (b *Block) Secrets() settings.Place { return b.arguments.SecretsAsPlace() }

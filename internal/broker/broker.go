@@ -31,7 +31,7 @@ type Block struct {
 	SpareStore func(context.Context) (*store.Store, error)
 	// RetryRejected sends the secret however often it has failed in earlier runs.
 	RetryRejected bool
-	// Revoke gives back each token: when the last lease closes, at once if it is unusable, or after a login has replaced it in the store.
+	// Revoke ends each session once it has no holder.
 	Revoke bool
 	// Timeout is that of one call, and sets how long to wait for the store.
 	Timeout time.Duration
@@ -75,9 +75,8 @@ type Terms struct {
 	KeepsAlive bool
 	// SessionHolds names the work that is lost when a relayed session is replaced, if any is.
 	SessionHolds string
-	// OutlivesRun is set when the token is used after this process has ended.
-	OutlivesRun bool
-	// Renew takes no token from before this run.
+	Holder       Holder
+	// Renew turns down the token that is stored.
 	Renew bool
 	// WasGiven reports whether a text is somewhere in the block's arguments. It may be nil.
 	WasGiven func(text string) bool
@@ -86,13 +85,12 @@ type Terms struct {
 // Broker serves one provider process. It is safe for concurrent use.
 type Broker struct {
 	// running ends at Shutdown.
-	running    context.Context
-	stop       context.CancelFunc
-	spent      spentGrants
-	codes      usedCodes
-	guard      lockout.Guard
-	loans      loans
-	sameTokens sameTokens
+	running  context.Context
+	stop     context.CancelFunc
+	spent    spentGrants
+	codes    usedCodes
+	guard    lockout.Guard
+	sessions sessionTable
 	// carriedOver has a channel for each credential, which is closed once an earlier release's count has been looked for.
 	carriedOver sync.Map
 
@@ -106,26 +104,22 @@ func New() *Broker {
 	return &Broker{
 		running: running, stop: stop, shares: map[shareKey]*share{},
 		codes: usedCodes{since: time.Now(), until: map[string]time.Time{}},
-		loans: loans{lenders: map[*Lease]*lender{}}, sameTokens: sameTokens{byText: map[tokenText]*sameToken{}},
 	}
 }
 
 // Open returns a lease on a token that meets terms, or comes as close as the vendor allows.
 func (b *Broker) Open(ctx context.Context, block Block, terms Terms) (*Lease, error) {
 	shared := b.share(block)
-	shared.addLease()
-	lease := &Lease{share: shared, terms: terms, borrowed: b.loans.borrow(shared, terms.WasGiven)}
+	lease := &Lease{share: shared, terms: terms}
 	lease.terms.WasGiven = nil // It holds all of the block's settings.
-	shared.hold.take(ctx, terms.OutlivesRun)
+	b.sessions.open(lease, terms.WasGiven)
 	var err error
-	if lease.Token, err = shared.obtain(ctx, need{minTTL: terms.MinTTL, renew: terms.Renew}); err != nil {
-		lease.abandon(ctx)
+	if lease.Token, err = shared.obtain(ctx, need{opening: lease, minTTL: terms.MinTTL, renew: terms.Renew}); err != nil {
+		lease.end(ctx) // An identical block may have left its revocation to this one.
 		return nil, err
 	}
-	if !terms.Relayed {
-		shared.sessions.addDirect(lease)
-	} else if terms.KeepsAlive {
-		lease.keepAlive(ctx)
+	if terms.Relayed && terms.KeepsAlive {
+		lease.startKeepingAlive(ctx)
 	}
 	return lease, nil
 }
@@ -143,15 +137,10 @@ func (b *Broker) share(block Block) *share {
 	if existing, ok := b.shares[key]; ok {
 		return existing
 	}
-	s := &share{
-		caller: b.newCaller(block, identity), sessions: &sessions{host: identity.Listing.Host, same: &b.sameTokens},
-		created: time.Now().Round(0), exchanging: semaphore.NewWeighted(1), isShutDown: make(chan struct{}),
-	}
-	if block.Revoke {
-		s.sessions.revoker, _ = block.Adapter.(token.Revoker)
-	}
-	if s.sessions.revoker != nil && block.Store != nil && !identity.SingleUse() {
-		s.hold = &hold{Hold: block.Store.NewHold(identity.Entry()), running: b.running, using: semaphore.NewWeighted(1)}
+	s := &share{caller: b.newCaller(block, identity), created: time.Now().Round(0), exchanging: semaphore.NewWeighted(1)}
+	// A block that revokes nothing may still be given a session that another block would revoke.
+	if _, canRevoke := block.Adapter.(token.Revoker); canRevoke && block.Store != nil && !identity.SingleUse() {
+		s.stored = newStoredHolder(s)
 	}
 	b.shares[key] = s
 	return s
@@ -177,14 +166,30 @@ func (b *Broker) Shutdown(ctx context.Context) error {
 	b.mu.Lock()
 	shares := slices.Collect(maps.Values(b.shares))
 	b.mu.Unlock()
-	return inParallel(shares, func(s *share) error { return s.shutDown(ctx) })
+	dependents, done := b.sessions.dependents(), map[*share]chan struct{}{}
+	for _, s := range shares {
+		done[s] = make(chan struct{})
+	}
+	// A share waits for those that need its token to log out, but keeps a third of the time for itself.
+	waiting, cancel := partOfTheTime(ctx, 2, 3)
+	defer cancel()
+	return inParallel(shares, func(_ int, s *share) error {
+		defer close(done[s])
+		for _, dependent := range dependents[s] {
+			select {
+			case <-done[dependent]:
+			case <-waiting.Done():
+			}
+		}
+		return s.shutDown(ctx)
+	})
 }
 
-func inParallel[T any](items []T, work func(T) error) error {
+func inParallel[T any](items []T, work func(int, T) error) error {
 	failures := make([]error, len(items))
 	var group sync.WaitGroup
 	for i, item := range items {
-		group.Go(func() { failures[i] = work(item) })
+		group.Go(func() { failures[i] = work(i, item) })
 	}
 	group.Wait()
 	return errors.Join(failures...)

@@ -91,6 +91,16 @@ func (c *caller) logIn(ctx context.Context, send tokenCall, k keeper) (token.Tok
 	return c.present(ctx, presentation{grant: c.identity.Grant, holds: c.identity.Account.AtLogin, send: send}, k)
 }
 
+func (c *caller) revokes() bool {
+	_, canRevoke := c.block.Adapter.(token.Revoker)
+	return canRevoke && c.block.Revoke
+}
+
+func (c *caller) hasFewSlots() bool {
+	_, isLimited := c.block.Adapter.(token.SlotLimited)
+	return isLimited
+}
+
 func (c *caller) canRefresh(t token.Token) bool {
 	refresher, ok := c.adapter.(token.Refresher)
 	return ok && refresher.CanRefresh(t)

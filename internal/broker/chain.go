@@ -11,7 +11,7 @@ import (
 
 // chain renews the line of tokens that descends from one single-use grant, which nothing can start again.
 type chain struct {
-	renewal
+	*renewal
 	// start spends the identity's grant.
 	start     tokenCall
 	recipient token.Recipient
@@ -60,6 +60,8 @@ func (c *chain) replaceEntry(ctx context.Context) (token.Token, error) {
 	case c.previous == nil:
 		return c.startChain(ctx)
 	case c.canRefresh(*c.previous):
+	case c.need.renew:
+		return token.Token{}, c.adviseOnGrant(&token.Error{Kind: token.DeadGrant, Cause: "The stored token cannot be renewed, because the server gave no refresh token with it"}, "")
 	case sameShape && !c.previous.Expired():
 		return *c.previous, nil
 	default:

@@ -2,6 +2,8 @@ package broker
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
@@ -10,10 +12,10 @@ import (
 
 // credential renews the token of a reusable secret, which can always log in again.
 type credential struct {
-	renewal
-	sessions *sessions
-	// hold is nil unless the tokens are stored and given back.
-	hold *hold
+	*renewal
+	share *share
+	// refreshed is the token whose refresh token this renewal has last presented.
+	refreshed *token.Token
 }
 
 func (c *credential) renew(ctx context.Context) (t token.Token, err error) {
@@ -29,8 +31,7 @@ func (c *credential) renew(ctx context.Context) (t token.Token, err error) {
 }
 
 func (c *credential) refreshOrLogIn(ctx context.Context) (token.Token, error) {
-	// A refresh may kill the old token, so one that a consumer holds is left alone.
-	if c.previous == nil || c.sessions.heldDirectly(*c.previous) || !c.canRefresh(*c.previous) || c.process.spent.check(c.previous.Refresh) != nil {
+	if c.previous == nil || !c.shouldRefresh(*c.previous) {
 		return c.logInAndImprove(ctx)
 	}
 	started := time.Now()
@@ -44,12 +45,30 @@ func (c *credential) refreshOrLogIn(ctx context.Context) (token.Token, error) {
 			return refreshed, nil
 		}
 		return fetched, err
-	case err == nil, token.AsError(err).Kind == token.Rejected, time.Since(started) >= c.block.Timeout:
+	case err == nil, errors.Is(err, store.ErrChanged), token.AsError(err).Kind == token.Rejected, time.Since(started) >= c.block.Timeout:
 		return refreshed, err
 	default:
 		return c.logInAndImprove(ctx)
 	}
 }
+
+func (c *credential) shouldRefresh(t token.Token) bool {
+	// A refresh may kill the old token, so one that a consumer holds is left alone.
+	if !c.canRefresh(t) || c.process.spent.check(t.Refresh) != nil || c.share.table().isUsedDirectly(c.share, t) {
+		return false
+	}
+	if c.cell == nil || c.need.refreshOnly || c.hasFewSlots() {
+		return true
+	}
+	// The tokens of one login are revoked together. Those that never expire would pile up, unless a new login came.
+	lingering := slices.DeleteFunc(c.cell.Entry.Sessions(), func(s store.Session) bool {
+		return !s.WasRefreshed || !s.MayNeverEnd() || s.LoginID() != t.LoginID()
+	})
+	return len(lingering) < maxLingering
+}
+
+// maxLingering is how many tokens without an expiry the refreshes of one login may leave behind.
+const maxLingering = 1
 
 var errOnlyALoginHelps = &token.Error{Kind: token.Unsupported, Cause: "The token cannot be refreshed"}
 
@@ -57,10 +76,39 @@ func (c *credential) logInAnew(ctx context.Context) (token.Token, error) {
 	if c.need.refreshOnly {
 		return token.Token{}, errOnlyALoginHelps
 	}
-	if err := c.endUnwanted(ctx); err != nil {
+	// Revoking comes first, so that it frees a slot and cannot end the new token too.
+	if err := c.sweepBefore(ctx, c.spentToken()); err != nil {
 		return token.Token{}, err
 	}
 	return c.logIn(ctx, c.adapter.Fetch, c)
+}
+
+// spentToken returns the stored token if no block would be given that any more, and otherwise nil.
+func (c *credential) spentToken() *store.Session {
+	if c.cell == nil {
+		return nil
+	}
+	stored := c.storedSession()
+	if stored.WasRefused || stored.Expired() || (stored.Lifetime == 0 && !(need{runBegan: time.Now()}).isOutlastedBy(stored.Token)) {
+		return &stored
+	}
+	return nil
+}
+
+// storedSession is the entry's token, with what this renewal knows of it.
+func (c *credential) storedSession() store.Session {
+	t := c.cell.Entry.Token()
+	return store.Session{Token: t, WasRefused: c.need.refused != nil && c.need.refused.Same(t), WasRefreshed: c.refreshed != nil && c.refreshed.Same(t)}
+}
+
+func (c *credential) sweepBefore(ctx context.Context, outgoing *store.Session) error {
+	if c.share.stored == nil || !c.revokes() {
+		return nil
+	}
+	if outgoing != nil {
+		c.share.stored.letGoOf(ctx, outgoing.Token)
+	}
+	return sweep{caller: c.caller, cell: c.cell, holders: c.share.stored.list, outgoing: outgoing}.runQuietly(ctx)
 }
 
 // logInAndImprove allows for a server that hands out an old token, which all its callers share.
@@ -81,9 +129,21 @@ func (c *credential) logInAndImprove(ctx context.Context) (token.Token, error) {
 }
 
 func (c *credential) refreshSession(ctx context.Context, t token.Token) (token.Token, error) {
-	next, err := c.refresh(ctx, t, againstAWholeLife, c)
-	if err == nil || token.AsError(err).IsRefusal() {
-		c.sessions.suspectDead(t, next)
+	if c.hasFewSlots() {
+		if err := c.sweepBefore(ctx, nil); err != nil {
+			return token.Token{}, err
+		}
+	}
+	before := c.refreshed
+	c.refreshed = &t
+	next, err := c.refresh(ctx, t, func(previous, refreshed token.Token) token.Token {
+		refreshed.Login = previous.LoginID()
+		return againstAWholeLife(previous, refreshed)
+	}, c)
+	if err != nil && !token.AsError(err).IsRefusal() {
+		c.refreshed = before
+	} else if next.Access != t.Access {
+		c.share.table().update(c.share, t, func(s *store.Session) { s.WasRefreshed = true })
 	}
 	return next, err
 }
@@ -98,10 +158,11 @@ func (c *credential) entryServes(ctx context.Context) (bool, error) {
 		return false, nil
 	}
 	if c.cell.Outdated() {
-		c.upgrade(ctx, c.entryFor(stored.Token, false))
+		stored.Token.IsLeftOpen = !c.revokes()
+		c.upgrade(ctx, c.entryFor(stored.Token))
 	}
 	if longest := c.identity.LongestLife; longest > 0 && stored.Token.Lifetime > longest {
-		c.cell.Entry.ChangeHeld(func(held *store.Held) { held.Token.ExpireAt(held.Token.ObtainedAt.Add(longest)) })
+		c.cell.Entry.ChangeHeld(func(held *store.Held) { held.Token.AssumeLife(held.Token.ObtainedAt.Add(longest)) })
 	}
 	return c.storedTokenMeetsNeed(), nil
 }
@@ -131,7 +192,9 @@ func (c *credential) announceSpend(ctx context.Context) error {
 func (c *credential) keep(ctx context.Context, p presentation, t token.Token, failure error) (token.Token, error) {
 	switch {
 	case failure == nil && c.cell == nil:
-		c.sessions.queueRevocation(revocable{Token: t})
+		if c.revokes() {
+			c.share.table().add(session{Session: store.Session{Token: t}, owner: c.share, duty: revokeAfterUse})
+		}
 		return t, nil
 	case failure == nil:
 		return c.keepInStore(ctx, p, t)
@@ -147,7 +210,9 @@ func (c *credential) keep(ctx context.Context, p presentation, t token.Token, fa
 
 func (c *credential) keepInStore(ctx context.Context, p presentation, t token.Token) (token.Token, error) {
 	serialBefore := c.cell.Entry.Serial
-	if err := c.save(ctx, c.entryFor(t, !p.hasFallback)); err != nil {
+	// A session stays one to revoke for as long as refreshes continue it.
+	t.IsLeftOpen = !c.revokes() && (c.share.stored == nil || t.LoginID() != c.cell.Entry.Token().LoginID() || c.cell.Entry.Token().IsLeftOpen)
+	if err := c.save(ctx, c.entryFor(t)); err != nil {
 		c.giveBack(ctx, t, true)
 		return t, err
 	}
@@ -158,7 +223,18 @@ func (c *credential) keepInStore(ctx context.Context, p presentation, t token.To
 		c.giveBack(ctx, t, true)
 		return stored.Token(), nil
 	}
+	c.warnOfMany(stored)
 	return t, nil
+}
+
+// entryFor keeps the sessions that are yet to be revoked, of which the stored token becomes one.
+func (c *credential) entryFor(t token.Token) store.Entry {
+	var replaced []store.Session
+	if c.share.stored != nil && c.cell.Entry.Held().MovedTo == "" {
+		replaced = append(slices.Clone(store.As[store.Reusable](c.cell.Entry).Replaced), c.storedSession())
+	}
+	t.IsLeftOpen = t.IsLeftOpen || c.share.stored == nil
+	return store.Entry{Listing: c.identity.Listing}.WithSessions(c.held(t), replaced)
 }
 
 // giveBack spares the token in use, which a failed refresh may repeat.
@@ -166,8 +242,5 @@ func (c *credential) giveBack(ctx context.Context, t token.Token, isOpen bool) {
 	if c.previous != nil && t.Access != "" && c.previous.Access == t.Access {
 		return
 	}
-	if err := c.sessions.giveBack(ctx, t, isOpen); err != nil && isOpen {
-		c.warnings.add("A session may be left open", "The server seems to have opened a session that this block cannot use, and it was not revoked. "+
-			token.AsError(err).Summary()+".\n\nIt stays live until it expires, or until you end it at the server.")
-	}
+	c.share.discard(ctx, t, isOpen)
 }

@@ -15,12 +15,15 @@ const (
 
 // need is what a caller wants of a token.
 type need struct {
+	// opening is the lease that the token is for, or nil for one that is open already.
+	opening *Lease
 	// minTTL is an opening block's wish, or nil for the default.
 	minTTL *time.Duration
 	// oneRequest is set when the token is for a request that leaves now.
 	oneRequest bool
-	// renew turns down the tokens of earlier runs.
-	renew bool
+	// renew turns down the first token that is found in the store, which turnedDown then holds.
+	renew      bool
+	turnedDown *token.Token
 	// refreshOnly is set when nobody waits for the token, so that it is not worth a login.
 	refreshOnly bool
 	// refused is a token that the API has turned down.
@@ -31,7 +34,7 @@ type need struct {
 
 // isMetBy is the one rule for when a token serves without a renewal.
 func (n need) isMetBy(t token.Token) bool {
-	isTurnedDown := (n.refused != nil && t.Same(*n.refused)) || (n.renew && t.ObtainedAt.Before(n.runBegan))
+	isTurnedDown := (n.refused != nil && t.Same(*n.refused)) || (n.turnedDown != nil && t.Same(*n.turnedDown))
 	return !isTurnedDown && n.isOutlastedBy(t)
 }
 
@@ -72,4 +75,9 @@ func againstAWholeLife(previous, refreshed token.Token) token.Token {
 		refreshed.Lifetime = max(refreshed.Lifetime, previous.Lifetime)
 	}
 	return refreshed
+}
+
+// canMakeDoWith reports whether an opening block would rather have t, which falls short, than no token.
+func (n need) canMakeDoWith(t token.Token) bool {
+	return n.opening != nil && n.minTTL == nil && !n.renew && t.Access != "" && t.Lifetime > 0 && !t.Expired()
 }

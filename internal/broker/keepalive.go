@@ -2,36 +2,51 @@ package broker
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/hashicorp/terraform-plugin-log/tflog"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
-// keepAlive refreshes the token of an idle relay until the lease ends, since a session's leases and locks end with it.
-func (l *Lease) keepAlive(ctx context.Context) {
+var (
+	errLeaseEnded = errors.New("the block was closed")
+	errNoExpiry   = errors.New("the token has no expiry")
+)
+
+// startKeepingAlive refreshes the token of an idle relay until the lease ends, since a session's leases and locks end with it.
+func (l *Lease) startKeepingAlive(ctx context.Context) {
 	ctx, l.stopKeepingAlive = context.WithCancel(context.WithoutCancel(ctx))
-	// refused is not sent again. A call will log in if it must.
+	stopWatching := context.AfterFunc(l.share.caller.process.running, l.stopKeepingAlive)
+	go func() {
+		defer stopWatching()
+		tflog.Debug(ctx, "The relay's token is no longer kept alive", map[string]any{"reason": l.keepAlive(ctx).Error()})
+	}()
+}
+
+// keepAlive returns why it has ended.
+func (l *Lease) keepAlive(ctx context.Context) error {
+	// A token whose refresh was refused is not sent again. The next API call logs in if it must.
 	var refused token.Token
-	var look func()
-	// That is several looks in the part of its life in which a token is renewed.
-	later := func(t token.Token) { time.AfterFunc(min(max(t.Lifetime/16, 50*time.Millisecond), renewalPause), look) }
-	look = func() {
-		current := l.share.current.Load()
-		if ctx.Err() != nil || l.share.caller.process.running.Err() != nil || current == nil || current.Lifetime == 0 {
-			return
+	for current := l.Token; current.Lifetime > 0; {
+		// This gives several looks in the part of its life in which a token is renewed.
+		if wait.For(ctx, min(max(current.Lifetime/16, 50*time.Millisecond), renewalPause)) != nil {
+			return errLeaseEnded
 		}
-		defer later(*current)
+		if latest := l.share.current.Load(); latest != nil {
+			current = *latest
+		}
 		if current.Expired() || current.Same(refused) {
-			return
+			continue
 		}
 		if _, err := l.share.obtain(ctx, need{oneRequest: true, refreshOnly: true}); err != nil {
 			tflog.Debug(ctx, "The idle relay's token was not refreshed", map[string]any{"error": err.Error()})
 			if token.AsError(err).Kind != token.Transient {
-				refused = *current
+				refused = current
 			}
 		}
 	}
-	later(l.Token)
+	return errNoExpiry
 }

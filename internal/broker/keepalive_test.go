@@ -28,5 +28,6 @@ func TestAnIdleRelayStartsNoLogin(t *testing.T) {
 		time.Sleep(3 * time.Hour)
 		s.called("fetch refresh:r1")
 		testkit.Equal(s, "the token of a call", testkit.Must(lease.Live(s.Context())).Access, "a2")
+		lease.Close(s.Context())
 	})
 }

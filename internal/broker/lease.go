@@ -3,9 +3,11 @@ package broker
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
@@ -16,8 +18,7 @@ type Lease struct {
 
 	share *share
 	terms Terms
-	// borrowed are the leases that must outlive this one.
-	borrowed []*Lease
+	leaseState
 	// Each of these may be nil.
 	stop, stopKeepingAlive func()
 }
@@ -60,12 +61,20 @@ func (l *Lease) Live(ctx context.Context) (token.Token, error) {
 // Replace returns the successor of a token that the API refused. Callers with the same token
 // cause one exchange between them.
 func (l *Lease) Replace(ctx context.Context, refused token.Token) (token.Token, error) {
-	t, err := l.share.obtain(ctx, need{oneRequest: true, refused: &refused})
-	l.share.sessions.suspectDead(refused, t)
-	if err == nil && t.Access != refused.Access {
-		l.share.sessions.freeSlot(ctx, refused)
+	l.share.table().update(l.share, refused, func(s *store.Session) { s.WasRefused = true })
+	return l.share.obtain(ctx, need{oneRequest: true, refused: &refused})
+}
+
+// shortestHandedOut keeps a value such as "true" from making one block look dependent on another.
+const shortestHandedOut = 8
+
+// HandOut says what a block gives its consumers besides the token, and what must stop when the lease ends. stop may be nil.
+func (l *Lease) HandOut(texts []string, stop func()) {
+	if l.stop = stop; stop == nil && !l.share.caller.revokes() {
+		return // Its end takes nothing away.
 	}
-	return t, err
+	handedOut := slices.DeleteFunc(append(l.Token.Secrets(), texts...), func(text string) bool { return len(text) < shortestHandedOut })
+	l.share.table().change(func() { l.handedOut = handedOut })
 }
 
 // Close ends the lease, and revokes the token if no other block needs it. Call it once.
@@ -80,48 +89,30 @@ func (l *Lease) Close(ctx context.Context) []settings.Problem {
 		warnings = append(warnings, warning("The session was replaced during the run", "The first session had ended, so the relay went on with a new one. "+
 			l.terms.SessionHolds+" have ended with it, even if later calls succeeded. Run a plan to see what is missing."))
 	}
-	if !l.share.caller.process.loans.close(l) {
-		return warnings
-	}
-	ctx, cancel := closing(ctx)
-	defer cancel()
-	return append(warnings, l.end(ctx)...)
-}
-
-// abandon ends a lease that got no token. An identical block may have left it the revocation that its lenders wait for.
-func (l *Lease) abandon(ctx context.Context) {
-	if l.borrowed == nil {
-		l.share.removeLease()
-		return
-	}
-	ctx, cancel := closing(ctx)
-	defer cancel()
-	for _, problem := range l.end(ctx) {
-		l.share.caller.warnings.add(problem.Summary, problem.Detail)
-	}
-}
-
-func (l *Lease) end(ctx context.Context) (warnings []settings.Problem) {
-	if l.stop != nil {
-		l.stop()
-	}
-	if l.stopKeepingAlive != nil {
-		l.stopKeepingAlive()
-	}
-	l.share.storeSession(ctx)
-	l.share.sessions.removeDirect(l)
-	if joined := l.share.removeLease(); joined != nil {
-		switch err := l.share.revokeWhenIdle(ctx, joined); {
-		case err == nil:
-		case token.AsError(err).Kind == token.DeadGrant:
-			warnings = append(warnings, warning("The token may have ended already", err.Error()))
-		default:
-			warnings = append(warnings, warning("The token was not revoked",
-				err.Error()+"\n\nThe provider tries once more as it exits. Failing that, the token stays live until it expires."))
+	if l.share.table().close(l) {
+		for _, ended := range l.end(ctx) {
+			warnings = append(warnings, ended.share.caller.warnings.take()...)
 		}
 	}
-	for _, lender := range l.share.caller.process.loans.giveBack(l.borrowed) {
-		warnings = append(warnings, lender.end(ctx)...)
-	}
 	return warnings
+}
+
+// end returns the lease, and those that have waited for it and ended too. Their callers have the warnings.
+func (l *Lease) end(ctx context.Context) (ended []*Lease) {
+	ctx, cancel := closing(ctx)
+	defer cancel()
+	ended = []*Lease{l}
+	for i := 0; i < len(ended); i++ {
+		next := ended[i]
+		if next.stop != nil {
+			next.stop()
+		}
+		if next.stopKeepingAlive != nil {
+			next.stopKeepingAlive()
+		}
+		next.share.storeUpdates(ctx)
+		next.share.release(ctx, next)
+		ended = append(ended, next.share.table().releaseNeeds(next)...)
+	}
+	return ended
 }

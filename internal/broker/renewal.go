@@ -3,6 +3,7 @@ package broker
 import (
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
@@ -17,6 +18,8 @@ type renewal struct {
 	previous *token.Token
 	// cell is nil for a token that lives in memory alone.
 	cell *store.Cell
+	// isFromTheFuture is set if the stored token was issued later than now, by this machine's clock.
+	isFromTheFuture bool
 }
 
 // storedKind is what a credential and a chain do differently in the store.
@@ -47,6 +50,9 @@ func (r *renewal) reuseOrReplace(ctx context.Context, kind storedKind) (t token.
 	if r.cell, err = kind.findCell(waiting); err != nil {
 		return t, err
 	}
+	if stored := r.cell.Entry.Token(); r.need.renew && r.need.turnedDown == nil {
+		r.need.turnedDown = &stored
+	}
 	if serves, err := kind.entryServes(waiting); serves || err != nil {
 		return r.cell.Entry.Token(), err
 	}
@@ -61,12 +67,50 @@ func (r *renewal) reuseOrReplace(ctx context.Context, kind storedKind) (t token.
 	if err := r.cell.ProveWritable(ctx); err != nil {
 		return t, token.AsError(err).Advise("Nothing was sent to the vendor.")
 	}
+	r.distrustTheFuture(ctx)
 	return kind.replaceEntry(ctx)
 }
 
 func (r *renewal) storedTokenMeetsNeed() bool {
 	held := r.cell.Entry.Held()
-	return held.Shape == r.identity.Shape && held.Token.Access != "" && r.need.isMetBy(held.Token)
+	return held.Shape == r.identity.Shape && held.Token.Access != "" && !held.Token.ObtainedAt.After(time.Now()) && r.need.isMetBy(held.Token)
+}
+
+// distrustTheFuture moves back the times of a token that a fast clock has stored. They are then the latest that can be
+// true, which is all that is known if the renewal fails.
+func (r *renewal) distrustTheFuture(ctx context.Context) {
+	ahead := time.Until(r.cell.Entry.Token().ObtainedAt)
+	if ahead <= 0 {
+		return
+	}
+	r.isFromTheFuture = true
+	corrected := r.cell.Entry
+	corrected.ChangeHeld(func(held *store.Held) {
+		for _, at := range []*time.Time{&held.Token.ObtainedAt, &held.Token.ExpiresAt, &held.Token.RefreshExpiresAt} {
+			if !at.IsZero() {
+				*at = at.Add(-ahead)
+			}
+		}
+	})
+	if !r.canRefresh(corrected.Token()) && r.identity.SingleUse() {
+		_ = r.cell.Write(ctx, corrected) // Failing that, the next run corrects it.
+	}
+}
+
+// fallBack lets an opening block have the token whose early renewal has failed, unless the block has asked for better
+// or the server has said that the token's grant is dead. arrived is what the renewal got.
+func (r *renewal) fallBack(arrived token.Token, err error) (token.Token, error) {
+	old, isSound := r.previous, true
+	if r.cell != nil {
+		held := r.cell.Entry.Held()
+		old, isSound = &held.Token, held.Shape == r.identity.Shape && held.MovedTo == "" && !held.Token.ObtainedAt.After(time.Now()) && !r.isFromTheFuture
+	}
+	failure := token.AsError(err)
+	if old == nil || !isSound || arrived.Arrived() || failure.Kind == token.DeadGrant || !r.need.canMakeDoWith(*old) {
+		return arrived, err
+	}
+	r.warnings.add("The token could not be renewed", fmt.Sprintf("The old token is used, and it has %s left. %s", time.Until(old.ExpiresAt).Round(time.Second), err))
+	return *old, nil
 }
 
 func (r *renewal) held(t token.Token) store.Held {

@@ -89,7 +89,7 @@ type SignedIn struct {
 // that, so that no person is sent anywhere in vain, and it gives back the tokens of a sign-in that fails.
 func (b *Broker) SignIn(ctx context.Context, block Block, obtain func(Guard) (token.FirstGrant, error)) (outcome SignedIn, err error) {
 	block.signingIn = true
-	c := &chain{renewal: renewal{caller: b.newCaller(block, block.Adapter.Identity()), need: need{runBegan: time.Now().Round(0)}}}
+	c := &chain{renewal: &renewal{caller: b.newCaller(block, block.Adapter.Identity()), need: need{runBegan: time.Now().Round(0)}}}
 	defer func() { outcome.Warnings = c.warnings.take() }()
 	if err := c.checkSignIn(ctx); err != nil {
 		return SignedIn{}, err
@@ -132,7 +132,7 @@ func (c *chain) abandon(ctx context.Context, issued token.Token) string {
 	if c.cell != nil {
 		c.cell.Discard(ctx)
 	}
-	if revoker, ok := c.block.Adapter.(token.Revoker); ok && revoker.Revoke(ctx, issued) == nil {
+	if _, canRevoke := c.block.Adapter.(token.Revoker); canRevoke && c.endSession(ctx, store.Session{Token: issued}, provenSecret).Outcome <= WasOver {
 		return "The tokens of this sign-in have been revoked."
 	}
 	return "The tokens of this sign-in could not be revoked. They stay live until they expire, or until you end the sign-in at the server."

@@ -1,12 +1,14 @@
 package broker_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"testing"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -29,65 +31,154 @@ func (s *scene) wholeRuns(count int, terms broker.Terms) (warnings string) {
 	return warnings
 }
 
-func TestAReplacedSessionIsRevokedBeforeTheNextLogin(t *testing.T) {
+func TestASessionThatServesNoMoreIsRevokedBeforeTheNextLogin(t *testing.T) {
 	playUndated(t, func(s *scene) {
-		s.wholeRuns(3, broker.Terms{})
+		s.wholeRuns(2, broker.Terms{})
 		time.Sleep(90 * 24 * time.Hour)
 		s.wholeRuns(1, broker.Terms{})
-		s.called("fetch fetch revoke:a1 fetch revoke:a2 revoke:a3 fetch")
+		s.called("fetch revoke:a1 fetch revoke:a2 fetch")
 	})
 }
 
-func TestNoSessionIsRevokedWhileAnotherRunHoldsOne(t *testing.T) {
+func TestARunHoldsOnlyItsOwnSessionAndRevokesItAsItCloses(t *testing.T) {
 	playUndated(t, func(s *scene) {
-		long := s.broker
-		s.open()
+		long := s.open()
 		s.broker = broker.New()
 		s.nextRun(time.Hour)
 		s.wholeRuns(2, broker.Terms{})
-		s.called("fetch fetch fetch")
-		testkit.OK(s, long.Shutdown(s.Context()))
-		s.wholeRuns(1, broker.Terms{})
-		s.called("fetch fetch fetch revoke:a1 revoke:a2 fetch")
+		s.called("fetch fetch revoke:a2 fetch")
+		long.Close(s.Context())
+		s.called("fetch fetch revoke:a2 fetch revoke:a1")
 	})
 }
 
-func TestATokenThatOutlivesItsRunIsLeftAloneForAWhile(t *testing.T) {
+func TestAJobEveryTenMinutesLeavesAnHourOfSessions(t *testing.T) {
 	playUndated(t, func(s *scene) {
-		s.wholeRuns(3, broker.Terms{OutlivesRun: true})
-		s.called("fetch fetch fetch")
-		time.Sleep(2 * time.Hour)
-		s.wholeRuns(1, broker.Terms{OutlivesRun: true})
-		s.called("fetch fetch fetch revoke:a1 revoke:a2 fetch")
+		for range 144 {
+			testkit.Equal(s, "warnings", s.wholeRuns(1, broker.Terms{Holder: broker.TokenCommand}), "[] []")
+			time.Sleep(4 * time.Minute)
+		}
+		testkit.Equal(s, "logins and logouts", [2]int{s.count("fetch"), s.count("revoke")}, [2]int{144, 144 - 7})
 	})
 }
 
-func TestATokenThatMayHaveEndedWithItsPredecessorIsNotHandedOut(t *testing.T) {
-	play(t, func(s *scene) {
-		s.cannotRefresh = true
-		s.useStore()
-		greedy := broker.Terms{MinTTL: new(58 * time.Minute)}
-		s.wholeRuns(2, greedy)
-		s.failures["fetch"] = &token.Error{Kind: token.Transient, Cause: "Down"}
-		_, err := s.try(greedy)
-		testkit.Fails(s, err, "Down")
-		clear(s.failures)
-		s.nextRun(time.Minute)
-		testkit.Equal(s, "the next run's token", s.open().Token.Access, "a3")
+func TestMoreThanEightLiveSessionsAreWarnedOf(t *testing.T) {
+	playUndated(t, func(s *scene) {
+		testkit.Lacks(s, s.wholeRuns(8, broker.Terms{Holder: broker.DataSource}), "Many")
+		testkit.Contains(s, s.wholeRuns(1, broker.Terms{Holder: broker.DataSource}), "has 9 sessions", "response.ttl", "`exec`")
+	})
+}
+
+func TestRenewGivesUpOnlyTheClaimOfToken(t *testing.T) {
+	for first, want := range map[broker.Holder]string{broker.TokenCommand: "fetch fetch revoke:a1", broker.DataSource: "fetch fetch"} {
+		playUndated(t, func(s *scene) {
+			s.wholeRuns(1, broker.Terms{Holder: first})
+			s.wholeRuns(1, broker.Terms{Holder: broker.TokenCommand, Renew: true})
+			s.called(want)
+		})
+	}
+}
+
+// slow lets other runs work between a run's read of the entry and its next write.
+type slow struct {
+	store.Backend
+	meanwhile *func()
+}
+
+func (b slow) Scratch(name string) store.Backend { return slow{b.Backend.Scratch(name), b.meanwhile} }
+
+func (b slow) Swap(ctx context.Context, name string, old store.Version, next []byte, life time.Duration) (store.Version, error) {
+	work := *b.meanwhile
+	*b.meanwhile = func() {}
+	work()
+	return b.Backend.Swap(ctx, name, old, next, life)
+}
+
+// withSlowStore returns a scene for other runs, and makes this one's store slow.
+func (s *scene) withSlowStore(meanwhile *func()) *scene {
+	folder, other := testkit.Must(store.OpenBackend(store.Config{Directory: s.TempDir()})), *s
+	other.broker, other.block.Store = broker.New(), testkit.Must(store.New(s.Context(), folder, "a key"))
+	s.block.Store = testkit.Must(store.New(s.Context(), slow{folder, meanwhile}, "a key"))
+	return &other
+}
+
+func TestARunStartsOverIfItsSessionIsRevokedBeforeItHoldsIt(t *testing.T) {
+	playUndated(t, func(s *scene) {
+		var meanwhile func()
+		other := s.withSlowStore(&meanwhile)
+		other.open().Close(s.Context())
+		other.nextRun(0)
+		meanwhile = func() { testkit.Must(other.try(broker.Terms{Holder: broker.TokenCommand, Renew: true})) }
+		testkit.Equal(s, "the token", s.open().Token.Access, "a2")
+		s.called("fetch fetch revoke:a1")
+	})
+}
+
+func TestARunThatTakesItsHoldAtTheLastMomentKeepsItsSession(t *testing.T) {
+	playUndated(t, func(s *scene) {
+		var meanwhile func()
+		other := s.withSlowStore(&meanwhile)
+		other.wholeRuns(1, broker.Terms{})
+		time.Sleep(31 * 24 * time.Hour)
+		cell := testkit.Must(s.block.Store.Read(s.Context(), s.identity.Entry()))
+		meanwhile = func() {
+			testkit.OK(s, other.block.Store.HoldersOf(cell.Identity()).Update(s.Context(), func(holders store.Holders) bool {
+				holders["a run of an earlier release"] = store.Holder{Until: time.Now().Add(time.Minute)}
+				return true
+			}))
+		}
+		testkit.Must(s.broker.Prune(s.Context(), s.block, cell))
+		s.called("fetch")
+		time.Sleep(2 * time.Minute)
+		testkit.Must(s.broker.Prune(s.Context(), s.block, cell))
+		s.called("fetch revoke:a1")
 	})
 }
 
 func TestAReplacedSessionStaysUntilItIsRevokedOrWarnedOf(t *testing.T) {
 	playUndated(t, func(s *scene) {
 		s.failures["revoke"] = &token.Error{Kind: token.Transient, Cause: "Down"}
-		testkit.Lacks(s, s.wholeRuns(3, broker.Terms{}), "not revoked")
-		s.failures["revoke"] = &token.Error{Kind: token.Denied, Cause: "Not allowed", Status: http.StatusForbidden}
-		testkit.Contains(s, s.wholeRuns(1, broker.Terms{}), "A replaced token was not revoked Not allowed")
-		s.called("fetch fetch revoke:a1 fetch revoke:a1 fetch")
+		testkit.Lacks(s, s.wholeRuns(2, broker.Terms{}), "not revoked")
 		clear(s.failures)
+		s.failures["revoke:a1"] = &token.Error{Kind: token.Denied, Cause: "Not allowed", Status: http.StatusForbidden}
+		testkit.Contains(s, s.wholeRuns(1, broker.Terms{}), "The token was not revoked Not allowed")
 		s.wholeRuns(1, broker.Terms{})
-		s.called("fetch fetch revoke:a1 fetch revoke:a1 fetch revoke:a2 revoke:a3 fetch")
+		s.called("fetch revoke:a1 fetch revoke:a1 fetch revoke:a2 revoke:a3 fetch")
 	})
+}
+
+type withFewSlots struct{ *vendor }
+
+func (withFewSlots) HasFewSlots() {}
+
+func TestARefreshedTokenIsRevokedAtOnceOnlyWhereSlotsAreScarce(t *testing.T) {
+	for isScarce, want := range map[bool]string{true: "fetch refresh:r1 revoke:a1 refresh:r2 revoke:a2", false: "fetch refresh:r1 refresh:r2"} {
+		play(t, func(s *scene) {
+			if s.useStore(); isScarce {
+				s.block.Adapter = withFewSlots{s.vendor}
+			}
+			s.wholeRuns(3, broker.Terms{Holder: broker.TokenCommand, Renew: true})
+			s.called(want)
+			report, _ := s.broker.RevokeAll(s.Context(), s.block, testkit.Must(s.block.Store.Read(s.Context(), s.identity.Entry())).Entry)
+			testkit.Equal(s, "the logouts in all", s.count("revoke"), 3)
+			testkit.Equal(s, "the last outcome", report.Revocations[len(report.Revocations)-1].Outcome, broker.Ended)
+		})
+	}
+}
+
+func TestABlockThatStoresNothingSparesTheTokenThatTheStoreServes(t *testing.T) {
+	for isStored, want := range map[bool]string{true: "fetch fetch", false: "fetch revoke:the same"} {
+		play(t, func(s *scene) {
+			s.block.Adapter = sharing{s.vendor}
+			if kept := s.countTries(); isStored {
+				s.block.Store = kept
+				s.wholeRuns(1, broker.Terms{Holder: broker.TokenCommand})
+				s.block.Store = nil
+			}
+			s.wholeRuns(1, broker.Terms{})
+			s.called(want)
+		})
+	}
 }
 
 func TestABlockThatRevokesNothingLeavesReplacedSessions(t *testing.T) {

@@ -102,22 +102,6 @@ func (c *caller) guardCall(ctx context.Context, call func() error) error {
 	return c.guarded(ctx, lockout.Call{GrantMayBeDead: true, Send: func() (bool, error) { return false, call() }})
 }
 
-// Revoke gives back a token that no lease holds. The block's adapter must be a token.Revoker.
-func (b *Broker) Revoke(ctx context.Context, block Block, held token.Token) ([]settings.Problem, error) {
-	c := b.newCaller(block, block.Adapter.Identity())
-	err := c.revoke(ctx, held, false)
-	return c.warnings.take(), err
-}
-
-// revoke is for a token from the store, whose secret need not have worked in this process.
-func (c *caller) revoke(ctx context.Context, held token.Token, precedesLogin bool) error {
-	revoker := c.block.Adapter.(token.Revoker)
-	if c.identity.Account.AtRevoke == token.NoSecret {
-		return revoker.Revoke(ctx, held)
-	}
-	return c.guarded(ctx, lockout.Call{HasFallback: precedesLogin, GrantMayBeDead: true, Send: func() (bool, error) { return false, revoker.Revoke(ctx, held) }})
-}
-
 // Try runs an API call that carries the account's secret. send reports whether the API has accepted that.
 func (l *Lease) Try(ctx context.Context, send func() (accepted bool, err error)) error {
 	return l.share.caller.guarded(ctx, lockout.Call{IsRoutine: true, Send: send})

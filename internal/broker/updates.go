@@ -15,8 +15,8 @@ const maxUpdatedNames = 1024
 // sentAt is when the call left, so that a slow reply cannot bring back what a later call's has replaced.
 func (l *Lease) UpdateSession(t token.Token, sentAt time.Time, update token.Change) {
 	s := l.share
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.updating.Lock()
+	defer s.updating.Unlock()
 	if s.updatedBy == nil || len(s.updatedBy) > maxUpdatedNames {
 		s.updatedBy = map[string]time.Time{}
 	}
@@ -30,18 +30,18 @@ func (l *Lease) UpdateSession(t token.Token, sentAt time.Time, update token.Chan
 		})
 	}
 	if current := s.current.Load(); current != nil && current.Same(t) {
-		s.sessionChanged = s.current.CompareAndSwap(current, new(change(*current)))
+		s.hasUpdates = s.current.CompareAndSwap(current, new(change(*current)))
 	}
-	s.sessions.update(t, change)
+	s.table().update(s, t, func(held *store.Session) { held.Token = change(held.Token) })
 }
 
-// storeSession writes such changes to the store. It runs only when the session is renewed or let
+// storeUpdates writes such changes to the store. It runs only when the session is renewed or let
 // go, since some servers make one in every reply. If it fails, a later run logs in again.
-func (s *share) storeSession(ctx context.Context) {
-	s.mu.Lock()
-	current, changed := s.current.Load(), s.sessionChanged
-	s.sessionChanged = false
-	s.mu.Unlock()
+func (s *share) storeUpdates(ctx context.Context) {
+	s.updating.Lock()
+	current, changed := s.current.Load(), s.hasUpdates
+	s.hasUpdates = false
+	s.updating.Unlock()
 	if !changed || current == nil || s.caller.block.Store == nil {
 		return
 	}

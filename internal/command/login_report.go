@@ -22,7 +22,7 @@ func (s *signIn) report(outcome broker.SignedIn) {
 	case outcome.Unchanged:
 		s.console.tell("The sign-in %q in %s has taken this token over before, so it stays as it is.", label, s.block.Store)
 	case outcome.Replaced:
-		s.console.tell("Signed in. The new sign-in %q has replaced the old one in %s.", label, s.block.Store)
+		s.console.tell("Signed in. The new sign-in %q has replaced the old one in %s. The old one stays live at the server until it expires, since revoking it could end the new one too.", label, s.block.Store)
 	default:
 		s.console.tell("Signed in. The sign-in %q is kept in %s.", label, s.block.Store)
 	}

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
@@ -92,6 +94,19 @@ func (s *source) readProvider(ctx context.Context) error {
 		s.written, err = blocks.ReadProvider(m)
 	}
 	return err
+}
+
+// wireAsking joins the arguments that resolve gives to an adapter, and again after a person has typed a secret that they lacked.
+func (s *source) wireAsking(ctx context.Context, run *blocks.Run, v *vendors.Vendor, resolve func() *settings.Settings) (block *blocks.Block, _ *settings.Settings, _ error) {
+	var networkErr error
+	arguments, err := askingForSecrets(ctx, s.console, v.Root(), func() *settings.Settings {
+		arguments := resolve()
+		if arguments.Unknown() == nil {
+			block, networkErr = run.Wire(v, arguments)
+		}
+		return arguments
+	})
+	return block, arguments, cmp.Or(err, networkErr)
 }
 
 // noSuchBlock lists those that there are.

@@ -24,6 +24,9 @@ type storeWork struct {
 	settings *settings.Settings
 	// store is nil if there is none at the place that settings name.
 	store *store.Store
+	// named are the blocks on the command line, and wired those of them that have been joined to an adapter.
+	named map[string]blocks.Written
+	wired []*blocks.Block
 }
 
 func storeCommand(console *Console, version string) *cli.Command {
@@ -50,7 +53,7 @@ func storeCommand(console *Console, version string) *cli.Command {
 			Flags: []cli.Flag{&cli.BoolFlag{Name: jsonFlag, Usage: "Print JSON instead of a table.", HideDefault: true}},
 		}, (*storeWork).list),
 		with(cli.Command{
-			Name: "forget", Usage: "revokes and removes a token, or removes a count of failed tries", ArgsUsage: "ID-or-LABEL...",
+			Name: "forget", Usage: "revokes and removes a token, or removes a count of failed tries", ArgsUsage: "BLOCK-ID-or-LABEL...",
 			Flags: []cli.Flag{
 				&cli.BoolFlag{Name: allFlag, Usage: "Forget every entry.", HideDefault: true},
 				&cli.BoolFlag{Name: yesFlag, Usage: "Do not ask before a sign-in is lost.", HideDefault: true},
@@ -70,7 +73,7 @@ func (w *storeWork) open(ctx context.Context) (err error) {
 	if err := askForNamed(ctx, w.console, w.used); err != nil {
 		return err
 	}
-	if err := w.readProvider(ctx); err != nil {
+	if err := w.readBlocks(ctx); err != nil {
 		return err
 	}
 	if w.settings, err = w.readStore(ctx, true); err != nil {

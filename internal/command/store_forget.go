@@ -20,13 +20,13 @@ const (
 
 func (w *storeWork) forget(ctx context.Context) error {
 	if w.used.Args().Present() == w.used.Bool(allFlag) {
-		return misuse(w.used, "Give IDs or labels from `store list`, or else --all")
+		return misuse(w.used, "Give blocks, or IDs or labels from `store list`, or else --all")
 	}
 	if w.store == nil {
 		return w.noStore()
 	}
 	rows, unreadable := w.rows(ctx)
-	chosen, err := w.choose(rows)
+	chosen, err := w.choose(ctx, rows)
 	if err == nil {
 		err = w.confirmLoss(ctx, chosen)
 	}
@@ -45,24 +45,47 @@ func (w *storeWork) forget(ctx context.Context) error {
 	return err
 }
 
-func (w *storeWork) choose(rows []row) (chosen []row, err error) {
+func (w *storeWork) choose(ctx context.Context, rows []row) (chosen []row, err error) {
 	if w.used.Bool(allFlag) {
 		return rows, nil
 	}
 	for _, name := range w.used.Args().Slice() {
-		matches := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return name == "" || (r.ID != name && r.Label != name) })
-		if len(matches) > 1 {
-			// A count of tries has the label of its sign-in.
-			matches = slices.DeleteFunc(matches, func(r row) bool { return r.Kind == kindReject })
+		matches, err := w.rowsNamed(ctx, rows, name)
+		if err != nil {
+			return nil, err
 		}
-		if len(matches) != 1 {
-			return nil, &token.Error{Cause: fmt.Sprintf("%q names %d entries in %s", name, len(matches), w.store), Next: "Give an ID from `store list`."}
-		}
-		if !slices.ContainsFunc(chosen, func(r row) bool { return r.ID == matches[0].ID }) {
-			chosen = append(chosen, matches[0])
+		for _, match := range matches {
+			if !slices.ContainsFunc(chosen, func(r row) bool { return r.ID == match.ID }) {
+				chosen = append(chosen, match)
+			}
 		}
 	}
 	return chosen, nil
+}
+
+// rowsNamed returns the one row of an ID or a label, or the token and the count of failures of a block.
+func (w *storeWork) rowsNamed(ctx context.Context, rows []row, name string) ([]row, error) {
+	if _, isBlock := w.named[name]; isBlock {
+		block, err := w.wireNamed(ctx, name)
+		if err != nil {
+			return nil, err
+		}
+		names, err := block.StoredNames(ctx, w.store)
+		matches := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !slices.Contains(names, r.cell.Name()) })
+		if err == nil && len(matches) == 0 {
+			w.console.tell("There is nothing of %s in %s. What an earlier secret or other arguments have stored is in `store list`.", name, w.store)
+		}
+		return matches, err
+	}
+	matches := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return name == "" || (r.ID != name && r.Label != name) })
+	if len(matches) > 1 {
+		// A count of tries has the label of its sign-in.
+		matches = slices.DeleteFunc(matches, func(r row) bool { return r.Kind == kindReject })
+	}
+	if len(matches) != 1 {
+		return nil, &token.Error{Cause: fmt.Sprintf("%q names %d entries in %s", name, len(matches), w.store), Next: "Give a block, or an ID from `store list`."}
+	}
+	return matches, nil
 }
 
 func (w *storeWork) confirmLoss(ctx context.Context, chosen []row) error {
@@ -86,10 +109,10 @@ var errJustRenewed = &token.Error{Cause: "A run has just renewed it", Next: "Run
 // forgetOne holds the entry's lock, so that the token which it revokes is the newest.
 func (w *storeWork) forgetOne(ctx context.Context, r row) (err error) {
 	// A person may be asked for a secret, and no run should wait on the lock for that.
-	var how revocation
+	var how revoker
 	wasLive := len(r.cell.Entry.Sessions()) > 0
 	if wasLive {
-		if how, err = w.revocationOf(ctx, r); err != nil {
+		if how, err = w.revokerOf(ctx, r); err != nil {
 			return err
 		}
 	}
@@ -98,22 +121,13 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) (err error) {
 		return err
 	}
 	defer unlock()
-	entry, outcome := r.cell.Entry, "."
-	for _, session := range entry.Sessions() {
-		if !wasLive {
-			return errJustRenewed
-		}
-		// The newest comes last, so that an entry which has to stay still serves.
-		isReplaced := !session.Same(entry.Token())
-		ended, err := how.revoke(ctx, w.console, session, isReplaced)
-		if err != nil {
-			return err
-		}
-		if isReplaced {
-			w.console.print("Forgot a replaced session of %s%s", r, ended)
-		} else {
-			outcome = ended
-		}
+	entry := r.cell.Entry
+	if len(entry.Sessions()) > 0 && !wasLive {
+		return errJustRenewed
+	}
+	outcome, err := w.revokeAll(ctx, r, how)
+	if err != nil {
+		return err
 	}
 	ctx = context.WithoutCancel(ctx)
 	if err := r.cell.Write(ctx, store.Entry{}); errors.Is(err, store.ErrChanged) {
@@ -126,6 +140,34 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) (err error) {
 		w.console.tell("Warning: A data source's file may still hold the token. %s", err)
 	}
 	return nil
+}
+
+// revokeAll reports on the replaced sessions itself, and returns the words for the current one.
+func (w *storeWork) revokeAll(ctx context.Context, r row, how revoker) (outcome string, err error) {
+	entry := r.cell.Entry
+	if len(entry.Sessions()) == 0 {
+		return ".", nil
+	}
+	if how.block == nil {
+		if replaced := len(entry.Sessions()) - 1; replaced > 0 {
+			return fmt.Sprintf(", but did not revoke it or the %d that it had replaced: %s.", replaced, how.whyNot), nil
+		}
+		return ", but did not revoke it: " + how.whyNot + ".", nil
+	}
+	report, isDone := how.block.RevokeAll(ctx, w.store, entry)
+	w.console.warn(report.Warnings)
+	outcome = "."
+	for i, revocation := range report.Revocations {
+		switch {
+		case !isDone && i == len(report.Revocations)-1:
+			return "", revocation.Failure.Advise("It was not revoked. " + forgetAnyway)
+		case revocation.Same(entry.Token()):
+			outcome = whatBecameOf(revocation)
+		default:
+			w.console.print("Forgot a replaced session of %s%s", r, whatBecameOf(revocation))
+		}
+	}
+	return outcome, nil
 }
 
 // removeFiles removes what data sources have written of the entry that a cell held.

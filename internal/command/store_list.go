@@ -34,12 +34,13 @@ const (
 
 // row is all that is ever shown of an entry. Its JSON form is that of `store list --json`.
 type row struct {
-	ID      string `json:"id"`
-	Kind    kind   `json:"kind"`
-	Vendor  string `json:"vendor"`
-	Host    string `json:"host"`
-	Account string `json:"account"`
-	Label   string `json:"label"`
+	ID         string     `json:"id"`
+	Kind       kind       `json:"kind"`
+	Vendor     string     `json:"vendor"`
+	Host       string     `json:"host"`
+	Account    string     `json:"account"`
+	Label      string     `json:"label"`
+	ObtainedAt *time.Time `json:"obtained_at"`
 	// ExpiresAt is that of the access token. A refresh token may outlive it.
 	ExpiresAt   *time.Time `json:"expires_at"`
 	Refreshable bool       `json:"refreshable"`
@@ -58,12 +59,25 @@ func newRow(cell *store.Cell, entry store.Entry) row {
 		ID: cell.Name()[:idLength], Kind: kindOf(entry), cell: cell,
 		Vendor: entry.Listing.Vendor, Host: entry.Listing.Host, Account: entry.Listing.Account, Label: entry.Listing.Label,
 		Refreshable: entry.Token().Refresh != "", Rejections: triesInARow(entry), NextTryAt: store.As[store.Tries](entry).NextTry().UTC().Truncate(time.Second),
-		MovedTo: entry.Held().MovedTo, Replaced: len(store.As[store.Reusable](entry).Replaced),
+		MovedTo: entry.Held().MovedTo, Replaced: len(slices.DeleteFunc(entry.Sessions(), func(s store.Session) bool { return s.Same(entry.Token()) })),
 	}
-	if !entry.Token().ExpiresAt.IsZero() {
-		r.ExpiresAt = new(entry.Token().ExpiresAt.UTC().Truncate(time.Second))
-	}
+	r.ObtainedAt, r.ExpiresAt = wholeSeconds(entry.Token().ObtainedAt), wholeSeconds(entry.Token().ExpiresAt)
 	return r
+}
+
+// wholeSeconds is nil for a zero time.
+func wholeSeconds(at time.Time) *time.Time {
+	if at.IsZero() {
+		return nil
+	}
+	return new(at.UTC().Truncate(time.Second))
+}
+
+func (r row) obtained() string {
+	if r.ObtainedAt == nil {
+		return ""
+	}
+	return expiry(*r.ObtainedAt)
 }
 
 func triesInARow(entry store.Entry) int {
@@ -183,9 +197,9 @@ func (w *storeWork) list(ctx context.Context) (err error) {
 	table := tabwriter.NewWriter(w.console.Out, 0, 0, 2, ' ', 0)
 	for i, r := range rows {
 		if i == 0 {
-			_, _ = fmt.Fprintln(table, "ID\tKIND\tVENDOR\tHOST\tACCOUNT\tLABEL\tEXPIRES\tNOTE")
+			_, _ = fmt.Fprintln(table, "ID\tKIND\tVENDOR\tHOST\tACCOUNT\tLABEL\tEXPIRES\tOBTAINED\tNOTE")
 		}
-		columns := []string{r.ID, string(r.Kind), r.Vendor, r.Host, r.Account, r.Label, r.expires(), r.note()}
+		columns := []string{r.ID, string(r.Kind), r.Vendor, r.Host, r.Account, r.Label, r.expires(), r.obtained(), r.note()}
 		for i := range columns {
 			columns[i] = printable(columns[i])
 		}

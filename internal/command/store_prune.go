@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
-	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
 func (w *storeWork) prune(ctx context.Context) error {
@@ -21,10 +21,7 @@ func (w *storeWork) prune(ctx context.Context) error {
 	rows, _ := w.rows(ctx) // Prune reports what cannot be read.
 	var kept error
 	for _, r := range rows {
-		switch err := w.endUnwanted(ctx, r); {
-		case errors.Is(err, store.ErrInUse), errors.Is(err, store.ErrChanged):
-			w.console.tell("A replaced session of %s stays, since a run may still be using it.", r)
-		case err != nil:
+		if err := w.endUnwanted(ctx, r); err != nil {
 			kept = errors.Join(kept, fmt.Errorf("a replaced session of %s was kept. %w", r, err))
 		}
 	}
@@ -37,7 +34,7 @@ func (w *storeWork) endUnwanted(ctx context.Context, r row) error {
 	if len(r.cell.Entry.Unwanted()) == 0 {
 		return nil
 	}
-	how, err := w.revocationOf(ctx, r)
+	how, err := w.revokerOf(ctx, r)
 	if err != nil {
 		return err
 	}
@@ -45,16 +42,19 @@ func (w *storeWork) endUnwanted(ctx context.Context, r row) error {
 		w.console.tell("Warning: A session of %s was not revoked: %s. %s", r, how.whyNot, forgetAnyway)
 		return nil
 	}
-	unlock, err := r.cell.Claim(ctx)
-	if err != nil {
+	report, err := how.block.Prune(ctx, w.store, r.cell)
+	w.console.warn(report.Warnings)
+	for _, revocation := range report.Revocations {
+		if revocation.Outcome == broker.TryLater {
+			return revocation.Failure.Advise(forgetAnyway)
+		}
+		w.console.print("Forgot a replaced session of %s%s", r, whatBecameOf(revocation))
+	}
+	if err != nil && !errors.Is(err, store.ErrChanged) {
 		return err
 	}
-	defer unlock()
-	return r.cell.EndUnwanted(ctx, w.store.NewHold(r.cell.Identity()), func(session token.Token) error {
-		outcome, err := how.revoke(ctx, w.console, session, true)
-		if err == nil {
-			w.console.print("Forgot a replaced session of %s%s", r, outcome)
-		}
-		return err
-	})
+	if left := len(r.cell.Entry.Unwanted()); left > 0 {
+		w.console.tell("Replaced sessions of %s that stay, since a run may still be using them or a token that was refreshed from them: %d.", r, left)
+	}
+	return nil
 }

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net/http"
 	"testing"
+	"time"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/simulator"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
@@ -22,13 +24,23 @@ func (p *person) replaceSession(more string) *vendortest.Run {
 	return run
 }
 
-func TestAtMostTwoStoredSessionsAreLiveAndNoneAfterForget(t *testing.T) {
+// lapseHolders does what half an hour does to the holds of runs that were killed.
+func (p *person) lapseHolders() {
+	kept := p.run(p.oldStore()).Store
+	for cell, err := range kept.Cells(p.Context()) {
+		if testkit.OK(p, err); store.Is[store.Holders](cell.Entry) {
+			testkit.OK(p, cell.Write(p.Context(), store.Entry{}))
+		}
+	}
+}
+
+func TestOnlyHeldSessionsStayLiveAndNoneAfterForget(t *testing.T) {
 	p := newPerson(t, simulator.Products["redfish"], simulator.Options{})
-	for range 5 {
+	p.replaceSession("")
+	for range 4 {
 		p.replaceSession("").Exit()
 	}
-	testkit.Equal(t, "logins", p.server.Stats().Logins, 5)
-	testkit.Equal(t, "live sessions", p.server.Stats().Live, 2)
+	testkit.Equal(t, "logins and live sessions", [2]int{p.server.Stats().Logins, p.server.Stats().Live}, [2]int{5, 2})
 	p.exits(0, "store list", "1 replaced, yet to be revoked")
 	p.exits(0, "store forget --all", "and revoked it")
 	testkit.Equal(t, "live sessions after forget", p.server.Stats().Live, 0)
@@ -36,13 +48,63 @@ func TestAtMostTwoStoredSessionsAreLiveAndNoneAfterForget(t *testing.T) {
 
 func TestPruneRevokesAReplacedSessionOnceNoRunHoldsIt(t *testing.T) {
 	p := newPerson(t, simulator.Products["redfish"], simulator.Options{})
-	holder := p.replaceSession("")
+	p.replaceSession("")
 	p.replaceSession("").Exit()
-	p.exits(0, "store prune", "a run may still be using it")
+	p.exits(0, "store prune", "a run may still be using them")
 	testkit.Equal(t, "live sessions", p.server.Stats().Live, 2)
-	holder.Exit()
+	p.lapseHolders()
 	p.exits(0, "store prune", "Forgot a replaced session", "and revoked it")
 	testkit.Equal(t, "live sessions after the run", p.server.Stats().Live, 1)
+}
+
+func TestNineRenewalsHoldOneSlot(t *testing.T) {
+	p := newPerson(t, simulator.PBX, simulator.Options{})
+	p.Variables["AUTHTOKEN_PBX_CLIENT_SECRET"] = p.server.Arguments["client_secret"]
+	for range 9 {
+		p.token("pbx --renew --client-id " + p.server.Arguments["client_id"] + " --base-url " + p.server.URL)
+		testkit.Equal(t, "live tokens", p.server.Stats().Live, 1)
+	}
+	p.exits(0, "store forget --all", "and revoked it")
+	testkit.Equal(t, "live tokens after forget", p.server.Stats().Live, 0)
+}
+
+func TestASessionIsRevokedThoughItsAssumedLifeIsOver(t *testing.T) {
+	p := newPerson(t, simulator.Products["redfish"], simulator.Options{})
+	p.inModule(fmt.Sprintf(`ephemeral "authtoken_custom" "main" {
+		recipe = "redfish"
+		base_url = "SERVER"
+		vars = %s
+		secrets = %s
+		response = { token_header = "X-Auth-Token", ttl = "1ms", values = { id = "Id" } }
+		revoke = { url = "/redfish/v1/SessionService/Sessions/{{ .values.id }}", method = "DELETE", headers = { X-Auth-Token = "{{ .access_token }}" } }
+	}`, testkit.Must(json.Marshal(p.server.Product.Vars)), testkit.Must(json.Marshal(p.server.Product.Secrets))))
+	for range 4 {
+		p.token("authtoken_custom.main")
+	}
+	testkit.Eventually(t, "prune has ended every session", func() bool {
+		p.exits(0, "store prune")
+		return len(p.rows()) == 0
+	})
+	testkit.Equal(t, "live sessions", p.server.Stats().Live, 0)
+}
+
+func TestForgetTakesABlockAndTheSecretsThatItsModuleGives(t *testing.T) {
+	p := newPerson(t, simulator.OAuth2, simulator.Options{})
+	folder := p.inModule(`variable "secret" {}` + "\n" + clientBlock("for_each = toset([\"a\", \"b\"])\nscopes = [each.key]\nclient_secret = var.secret\nrevocation_url = \"SERVER/revoke\""))
+	p.Environment = []string{"TF_VAR_secret=" + simulator.OAuth2ClientSecret}
+	p.token("authtoken_oauth2.main[a]")
+	p.token("authtoken_oauth2.main[b]")
+	testkit.Equal(t, "obtained_at is now", time.Since(*p.rows()[0].ObtainedAt) < time.Hour, true)
+	p.exits(1, "store forget authtoken_oauth2.other", "There is no block", "ephemeral.authtoken_oauth2.main")
+	p.exits(0, "store forget authtoken_oauth2.main[a]", "and revoked it")
+	p.exits(0, "store forget authtoken_oauth2.main[a]", "There is nothing of authtoken_oauth2.main[a]")
+	p.Chdir(t.TempDir())
+	p.exits(0, "store forget --chdir "+folder+" "+p.rows()[0].ID, "and revoked it")
+	testkit.Equal(t, "live tokens", p.server.Stats().Live, 0)
+
+	p.exits(1, "token authtoken_oauth2.main[a] --var secret=wrong --chdir "+folder, "invalid_client")
+	p.exits(0, "store forget authtoken_oauth2.main[a] --var secret=wrong --chdir "+folder, "Forgot")
+	testkit.Equal(t, "entries", len(p.rows()), 0)
 }
 
 func TestForgetNamesTheVariableOfACustomBlocksSecret(t *testing.T) {
@@ -56,8 +118,9 @@ func TestForgetNamesTheVariableOfACustomBlocksSecret(t *testing.T) {
 func TestAReplacedSessionThatTheServerRefusesHoldsNothingUp(t *testing.T) {
 	p := newPerson(t, simulator.Products["redfish"], simulator.Options{})
 	for _, line := range []string{"store prune", "store forget --all"} {
+		p.replaceSession("")
 		p.replaceSession("").Exit()
-		p.replaceSession("").Exit()
+		p.lapseHolders()
 		p.server.Inject(simulator.Fault{Status: http.StatusForbidden, Times: 1})
 		p.exits(0, line, "Forgot a replaced session", "it may still be live", "HTTP 403")
 	}

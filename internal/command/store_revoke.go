@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/blocks"
+	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
@@ -14,31 +15,24 @@ import (
 
 const forgetAnyway = "To remove it all the same, use `store forget --" + noRevokeFlag + "`."
 
-// revocation is how `store forget` gives an entry's token back.
-type revocation struct {
+// revoker is how a store command revokes an entry's sessions.
+type revoker struct {
 	// block is nil if it cannot, and whyNot then says why.
 	block  *blocks.Block
 	whyNot string
 }
 
-// revoke gives up on a replaced session that the server refuses, since most such have ended by themselves.
-func (r revocation) revoke(ctx context.Context, console *Console, held token.Token, isReplaced bool) (outcome string, err error) {
-	if r.block == nil {
-		return ", but did not revoke it: " + r.whyNot + ".", nil
-	}
-	err = r.block.RevokeStored(ctx, held)
-	console.warn(r.block.TakeWarnings())
+// whatBecameOf completes "Forgot the session", for any outcome but TryLater.
+func whatBecameOf(r broker.Revocation) string {
 	switch {
-	case err == nil:
-		return ", and revoked it.", nil
-	case isUnsupported(err):
-		return ", but did not revoke it. " + token.AsError(err).Cause + ".", nil
-	case token.AsError(err).Kind == token.DeadGrant:
-		return ". The server no longer knew it.", nil
-	case isReplaced && token.AsError(err).RefusesSession():
-		return ", but it may still be live. " + token.AsError(err).Summary() + ".", nil
+	case r.Outcome == broker.Ended:
+		return ", and revoked it."
+	case r.Outcome == broker.WasOver:
+		return ". The server no longer knew it."
+	case r.Failure.Kind == token.Unsupported:
+		return ", but did not revoke it. " + r.Failure.Cause + "."
 	default:
-		return "", token.AsError(err).Advise("It was not revoked. " + forgetAnyway)
+		return ", but it may still be live. " + r.Failure.Summary() + "."
 	}
 }
 
@@ -50,18 +44,21 @@ func vendorOf(entry store.Entry) *vendors.Vendor {
 	return vendorNamed(entry.Listing.Vendor)
 }
 
-// revocationOf rebuilds the adapter from the arguments that were stored with the token.
-func (w *storeWork) revocationOf(ctx context.Context, r row) (revocation, error) {
+// revokerOf rebuilds the adapter from the arguments that were stored with the token.
+func (w *storeWork) revokerOf(ctx context.Context, r row) (revoker, error) {
 	entry, v := r.cell.Entry, vendorOf(r.cell.Entry)
 	switch {
 	case w.used.Bool(noRevokeFlag):
-		return revocation{whyNot: "--" + noRevokeFlag + " is set"}, nil
+		return revoker{whyNot: "--" + noRevokeFlag + " is set"}, nil
 	case v == nil:
-		return revocation{whyNot: "the entry does not say where it is from"}, nil
+		return revoker{whyNot: "the entry does not say where it is from"}, nil
 	}
 	root := v.Root()
 	stored, variables := settings.Decode(root, entry.Held().Public), settings.Variables(root, w.console.Variables)
 	own := w.secretsFor(v, entry, stored, variables)
+	if block := w.moduleBlockFor(v, w.identityOf(v, stored)); block != nil {
+		own = block.Secrets()
+	}
 	// What a person types is for this entry alone.
 	asker := *w.console
 	asker.Variables = map[string]string{}
@@ -69,16 +66,16 @@ func (w *storeWork) revocationOf(ctx context.Context, r row) (revocation, error)
 		block := v.Resolve(stored, own, settings.Variables(root, asker.Variables).OnlySecrets())
 		wired, err := w.run.Wire(v, block)
 		if err != nil {
-			return revocation{whyNot: strings.TrimSuffix(err.Error(), ".")}, nil
+			return revoker{whyNot: strings.TrimSuffix(err.Error(), ".")}, nil
 		}
 		if _, canRevoke := wired.Adapter.(token.Revoker); !canRevoke {
-			return revocation{whyNot: "the vendor has no call for that"}, nil
+			return revoker{whyNot: "the vendor has no call for that"}, nil
 		}
 		lacking := slices.IndexFunc(block.Problems, func(p settings.Problem) bool {
 			return slices.Contains(v.RevokingNeeds, p.Missing) || (p.Entry != "" && slices.Contains(wired.RevokeReads, p.Entry))
 		})
 		if lacking < 0 {
-			return revocation{block: wired}, nil
+			return revoker{block: wired}, nil
 		}
 		secret, name := block.Problems[lacking].Missing, block.Problems[lacking].Entry
 		variable := settings.Variable(root, secret)
@@ -86,19 +83,28 @@ func (w *storeWork) revocationOf(ctx context.Context, r row) (revocation, error)
 		switch {
 		case asker.askForMissing(ctx, root, block.Problems[lacking]):
 		case variables.Mentions(secret) && !variables.Contradicts(stored):
-			return revocation{}, &token.Error{
+			return revoker{}, &token.Error{
 				Cause: variable + " was not sent, because nothing shows that it is for " + r.Host,
 				Next:  "If it is, also set the variable for that server's address, or run this command in a terminal and type the secret. " + forgetAnyway,
 			}
 		case name != "":
-			return revocation{}, &token.Error{
+			return revoker{}, &token.Error{
 				Cause: "Its `revoke` call needs secrets." + name,
 				Next:  "Set " + variable + " as the block had it, or run this command in a terminal and type the secret. " + forgetAnyway,
 			}
 		default:
-			return revocation{whyNot: "that needs its " + variable}, nil
+			return revoker{whyNot: "that needs its " + variable}, nil
 		}
 	}
+}
+
+// identityOf is empty if the arguments make no adapter.
+func (w *storeWork) identityOf(v *vendors.Vendor, places ...settings.Place) token.Identity {
+	wired, err := w.run.Wire(v, v.Resolve(places...))
+	if err != nil {
+		return token.Identity{}
+	}
+	return wired.Adapter.Identity()
 }
 
 // secretsFor returns those secrets of the variables that are known to have been given for an entry's server.
@@ -106,17 +112,10 @@ func (w *storeWork) secretsFor(v *vendors.Vendor, entry store.Entry, stored, var
 	if variables.Contradicts(stored) {
 		return nil // They name another server or account.
 	}
-	identityOf := func(places ...settings.Place) token.Identity {
-		wired, err := w.run.Wire(v, v.Resolve(places...))
-		if err != nil {
-			return token.Identity{}
-		}
-		return wired.Adapter.Identity()
-	}
-	host := identityOf(variables).Listing.Host
+	host := w.identityOf(v, variables).Listing.Host
 	namesItsServer := host != "" && host == entry.Listing.Host
 	// Earlier releases stored no digests, but a reusable credential is a part of its entry's identity.
-	if namesItsServer || (store.Is[store.Reusable](entry) && identityOf(stored, variables.OnlySecrets()).Entry() == entry.Identity) {
+	if namesItsServer || (store.Is[store.Reusable](entry) && w.identityOf(v, stored, variables.OnlySecrets()).Entry() == entry.Identity) {
 		return variables.OnlySecrets()
 	}
 	return variables.SecretsAmong(entry.Held().SecretDigests)

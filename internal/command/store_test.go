@@ -40,7 +40,7 @@ func TestListShowsEachKindAndNoToken(t *testing.T) {
 	_, err = p.run(p.oldStore()).Try(oauth2.Vendor, p.confidential("wrong"))
 	testkit.Fails(t, err, "invalid_client")
 	host := strings.TrimPrefix(p.server.URL, "http://")
-	p.exits(0, "store list", "ID KIND VENDOR HOST ACCOUNT LABEL EXPIRES", "chain oauth2 "+host+" none main 20", "token oauth2 "+host+" basic - 20", "rejections oauth2 "+host+" basic - - 1 in a row")
+	p.exits(0, "store list", "ID KIND VENDOR HOST ACCOUNT LABEL EXPIRES", "chain oauth2 "+host+" none main 20", "token oauth2 "+host+" basic - 20", "rejections oauth2 "+host+" basic - - - 1 in a row")
 	testkit.Equal(t, "an hour left", time.Until(*p.rows()[2].ExpiresAt).Round(time.Hour), time.Hour)
 
 	testkit.WriteFile(t, filepath.Join(p.folder, strings.Repeat("a", 40)), "litter")

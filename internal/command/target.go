@@ -39,11 +39,8 @@ type target struct {
 func newTarget(console *Console, version string, words []string) *target {
 	t := &target{source: source{console: console}, version: version}
 	for word := range operands(words) {
-		address, isAddress := module.ParseAddress(word)
-		if t.vendor = vendorNamed(word); isAddress && strings.HasPrefix(address.Type, blocks.TypePrefix) {
-			t.vendor = vendorNamed(strings.TrimPrefix(address.Type, blocks.TypePrefix))
-		}
-		if t.vendor != nil {
+		address, v := blockAddress(word)
+		if t.vendor = cmp.Or(v, vendorNamed(word)); t.vendor != nil {
 			t.address, t.word = address, word
 			break
 		}
@@ -135,20 +132,14 @@ func (t *target) wire(ctx context.Context, needsRelay bool, more func(flags sett
 		t.store, err = t.readStore(ctx, t.block.Stored || t.block.Adapter.Identity().SingleUse())
 		return t.store, err
 	})
-	root := t.vendor.Root()
-	var networkErr error
-	t.arguments, err = askingForSecrets(ctx, t.console, root, func() *settings.Settings {
+	t.block, t.arguments, err = t.wireAsking(ctx, t.run, t.vendor, func() *settings.Settings {
 		flags := t.blockFlags().given(t.used)
 		if more != nil {
-			maps.Copy(flags, settings.Given(root, more(flags)))
+			maps.Copy(flags, settings.Given(t.vendor.Root(), more(flags)))
 		}
-		arguments := t.written.Resolve(t.vendor, flags, t.console.Variables, needsRelay)
-		if arguments.Unknown() == nil {
-			t.block, networkErr = t.run.Wire(t.vendor, arguments)
-		}
-		return arguments
+		return t.written.Resolve(t.vendor, flags, t.console.Variables, needsRelay)
 	})
-	return cmp.Or(err, networkErr)
+	return err
 }
 
 // open gives the block's warnings too. Call close afterwards, whatever it returns.

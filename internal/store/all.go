@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 )
@@ -46,14 +45,11 @@ func (s *Store) Cells(ctx context.Context) iter.Seq2[*Cell, error] {
 
 func (s *Store) ownCells(ctx context.Context) iter.Seq2[*Cell, error] {
 	return func(yield func(*Cell, error) bool) {
-		done := explainCall(ctx, s.backend)
-		names, err := s.backend.Names(ctx)
-		done()
+		names, err := s.entryNames(ctx)
 		if err != nil {
-			yield(nil, unusable("list", s.backend, "", err))
+			yield(nil, err)
 			return
 		}
-		names = slices.DeleteFunc(names, func(name string) bool { return !isEntryName(name) })
 		cells := make([]*Cell, len(names))
 		failures := eachAtOnce(names, func(i int, name string) error {
 			cells[i] = &Cell{store: s, name: name}
@@ -125,16 +121,13 @@ func (s *Store) removeWhere(ctx context.Context, unwanted func(*Cell) bool) (int
 	return int(removed.Load()), errors.Join(unread, failed)
 }
 
-// sweep removes the expired entries, once in a process. What it misses goes next time.
-func (s *Store) sweep(ctx context.Context) {
-	if !s.backend.Traits().NeedsSweep {
-		return
+func (s *Store) entryNames(ctx context.Context) ([]string, error) {
+	defer explainCall(ctx, s.backend)()
+	names, err := s.backend.Names(ctx)
+	if err != nil {
+		return nil, unusable("list", s.backend, "", err)
 	}
-	s.swept.Do(func() {
-		ctx, cancel := context.WithTimeout(ctx, time.Second)
-		defer cancel()
-		_, _ = s.removeWhere(ctx, func(cell *Cell) bool { return cell.Entry.IsEmpty() })
-	})
+	return slices.DeleteFunc(names, func(name string) bool { return !isEntryName(name) }), nil
 }
 
 func isEntryName(name string) bool {

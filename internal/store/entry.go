@@ -31,8 +31,8 @@ type Content interface {
 // Reusable holds a token that its credential could get again.
 type Reusable struct {
 	Held
-	// Replaced are the sessions of earlier logins, which are yet to be revoked.
-	Replaced []token.Token
+	// Replaced are the earlier sessions that are yet to be revoked.
+	Replaced []Session
 }
 
 // Chain holds the newest token that descends from a single-use grant. That token may be yet to come, or have moved away.
@@ -69,8 +69,8 @@ type Rejections struct {
 	Blocks  []string `json:"blocks,omitempty"`
 }
 
-// UsedCode notes the last one-time code that was made from a seed.
-type UsedCode struct{ Until time.Time }
+// Marker notes that something must not be done again before a time, such as making a one-time code from a seed.
+type Marker struct{ Until time.Time }
 
 // Held is a token, and what is known of it.
 type Held struct {

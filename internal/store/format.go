@@ -17,10 +17,10 @@ type storedEntry struct {
 	Spending  *Intent       `json:"spending,omitempty"`
 
 	Held
-	Replaced   []token.Token `json:"replaced,omitempty"`
-	Holders    Holders       `json:"holders,omitempty"`
-	Owner      *Owner        `json:"chain,omitempty"`
-	RefusedFor string        `json:"refused_for,omitempty"`
+	Replaced   []Session `json:"replaced,omitempty"`
+	Holders    Holders   `json:"holders,omitempty"`
+	Owner      *Owner    `json:"chain,omitempty"`
+	RefusedFor string    `json:"refused_for,omitempty"`
 	Pointer
 	Rejections    Rejections     `json:"rejections,omitzero"`
 	Tries         lockout.Record `json:"tries,omitzero"`
@@ -34,7 +34,7 @@ func (f FormatOne) spell(s *storedEntry)  { s.Held = f.Held }
 func (p Pointer) spell(s *storedEntry)    { s.Pointer = p }
 func (r Rejections) spell(s *storedEntry) { s.Rejections = r }
 func (t Tries) spell(s *storedEntry)      { s.Tries = t.Record }
-func (u UsedCode) spell(s *storedEntry)   { s.CodeUsedUntil = u.Until }
+func (m Marker) spell(s *storedEntry)     { s.CodeUsedUntil = m.Until }
 
 func (e Entry) stored() storedEntry {
 	stored := storedEntry{Serial: e.Serial, Identity: e.Identity, Listing: e.Listing, KeepUntil: e.KeepUntil, Spending: e.Spending}
@@ -58,12 +58,14 @@ func (s storedEntry) content() Content {
 	case s.Rejections.InARow > 0:
 		return s.Rejections
 	case !s.CodeUsedUntil.IsZero():
-		return UsedCode{s.CodeUsedUntil}
+		return Marker{s.CodeUsedUntil}
 	case s.Identity == "" && s.HasOrHadToken():
 		return FormatOne{s.Held}
 	case len(s.Holders) > 0:
 		return s.Holders
 	case s.Owner == nil && (s.Token.Arrived() || len(s.Replaced) > 0):
+		// Earlier releases let a session that may never end expire from the store only if its block revoked nothing.
+		s.Token.IsLeftOpen = s.Token.IsLeftOpen || (s.Token.Arrived() && s.Token.MayNeverEnd() && !s.KeepUntil.IsZero())
 		return Reusable{s.Held, s.Replaced}
 	case s.HasOrHadToken() || s.Spending != nil:
 		return Chain{s.Held, s.Owner, s.RefusedFor}

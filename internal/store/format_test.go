@@ -58,7 +58,7 @@ func TestEachKindOpensAsItWasWritten(t *testing.T) {
 	for _, entry := range []Entry{
 		holding(sample), chainEntry("first"), PointerTo("a chain"),
 		{Content: Chain{}, Spending: &Intent{}}, {Content: Chain{Held: Held{MovedTo: "elsewhere"}}},
-		{Content: Rejections{InARow: 1}, Spending: &Intent{}}, {Content: UsedCode{sample.ExpiresAt}},
+		{Content: Rejections{InARow: 1}, Spending: &Intent{}}, {Content: Marker{sample.ExpiresAt}},
 	} {
 		entry.Identity = identity
 		testkit.Equal(t, "difference", cmp.Diff(entry, testkit.Must(keyed.openEntry("name", keyed.sealEntry("name", entry), "here"))), "")

@@ -2,77 +2,77 @@ package store
 
 import (
 	"context"
-	"crypto/rand"
 	"maps"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// Holders are the runs that may be using a token of one entry, by a random ID.
+// Holders are those who may be using a session of one entry, by an ID that each chooses.
 type Holders map[string]Holder
 
 // Holder is one of them.
 type Holder struct {
 	Until time.Time `json:"until"`
-	// Stays is set for a hold that nobody will release.
+	// Stays is set for a holder that is no process, and so lets go only when its time is up.
 	Stays bool `json:"stays,omitempty"`
+	// Sessions has the SessionID of each. Earlier releases name none, and hold them all.
+	Sessions []string `json:"sessions,omitempty"`
 }
 
-func (h Holder) hasLapsed() bool { return time.Now().After(h.Until) }
+// SessionID stands for a token among the holders. A server that hands one token out again gives the same session.
+func SessionID(t token.Token) string { return token.Digest("session", t.Access)[:16] }
 
-// Hold keeps other runs from revoking the sessions of an entry. It is not safe for concurrent use.
-type Hold struct {
-	id    string
+// Hold reports whether any of the holders has the session.
+func (h Holders) Hold(t token.Token) bool {
+	id := SessionID(t)
+	for _, holder := range h {
+		if holder.Sessions == nil || slices.Contains(holder.Sessions, id) {
+			return true
+		}
+	}
+	return false
+}
+
+// HolderList is where an entry's Holders are kept. It is not safe for concurrent use.
+type HolderList struct {
 	store *Store
 	cell  *Cell
+	// written is the version that this process wrote last.
+	written Version
+	// HasMetOthers is set once another run has written the list after this one did.
+	HasMetOthers bool
 }
 
-// NewHold returns a hold on an identity's entry that has not been taken.
-func (s *Store) NewHold(identity string) *Hold {
-	return &Hold{id: rand.Text(), store: s, cell: s.tries.Unread(token.Digest("holders", identity))}
+// HoldersOf makes no call.
+func (s *Store) HoldersOf(identity string) *HolderList {
+	return &HolderList{store: s, cell: s.tries.Unread(token.Digest("holders", identity))}
 }
 
-// Take starts or extends the hold. Call it before the entry is read.
-func (h *Hold) Take(ctx context.Context, lasts time.Duration) error {
-	return h.change(ctx, func(holders Holders) bool {
-		holders[h.id] = Holder{Until: time.Now().Add(lasts)}
-		return true
-	})
+// seen leaves out the holders whose time is up.
+func (l *HolderList) seen() Holders {
+	l.HasMetOthers = l.HasMetOthers || (l.written != "" && l.cell.sealed.Version != l.written)
+	holders := Holders{}
+	maps.Copy(holders, As[Holders](l.cell.Entry))
+	maps.DeleteFunc(holders, func(_ string, holder Holder) bool { return time.Now().After(holder.Until) })
+	return holders
 }
 
-// Leave is Take for a token that is used after the run. It writes nothing if such a hold has half of that time left.
-func (h *Hold) Leave(ctx context.Context, lasts time.Duration) error {
-	if err := h.store.UnlessStalled(ctx, h.cell.load); err != nil {
-		return err
-	}
-	return h.change(ctx, func(holders Holders) bool {
-		for _, other := range holders {
-			if other.Stays && time.Until(other.Until) > lasts/2 {
-				return false
-			}
-		}
-		holders[h.id+" left"] = Holder{Until: time.Now().Add(lasts), Stays: true}
-		return true
-	})
+// Read returns the holders as they are now.
+func (l *HolderList) Read(ctx context.Context) (Holders, error) {
+	err := l.store.UnlessStalled(ctx, l.cell.load)
+	return l.seen(), err
 }
 
-// Release undoes Take.
-func (h *Hold) Release(ctx context.Context) error {
-	return h.change(ctx, func(holders Holders) bool {
-		delete(holders, h.id)
-		return true
-	})
-}
-
-func (h *Hold) change(ctx context.Context, change func(Holders) bool) error {
-	return h.store.UnlessStalled(ctx, func(ctx context.Context) error {
-		return h.cell.Update(ctx, func(entry *Entry) bool {
-			holders := Holders{}
-			maps.Copy(holders, As[Holders](*entry))
-			maps.DeleteFunc(holders, func(_ string, holder Holder) bool { return holder.hasLapsed() })
-			isChanged := change(holders)
+// Update writes what change makes of the holders, again if another run has written in between. change returns false to
+// write nothing, which is sound only after a Read.
+func (l *HolderList) Update(ctx context.Context, change func(Holders) bool) error {
+	return l.store.UnlessStalled(ctx, func(ctx context.Context) error {
+		isChanged := false
+		err := l.cell.Update(ctx, func(entry *Entry) bool {
+			holders := l.seen()
+			isChanged = change(holders)
 			*entry = Entry{Content: holders}
 			for _, holder := range holders {
 				if holder.Until.After(entry.KeepUntil) {
@@ -81,19 +81,9 @@ func (h *Hold) change(ctx context.Context, change func(Holders) bool) error {
 			}
 			return isChanged
 		})
-	})
-}
-
-// checkAlone returns ErrInUse if another run has a hold on the entry. Unlike the other methods, it may be called at any time.
-func (h *Hold) checkAlone(ctx context.Context) error {
-	cell := h.store.tries.Unread(h.cell.identity)
-	if err := h.store.UnlessStalled(ctx, cell.load); err != nil {
-		return err
-	}
-	for id, holder := range As[Holders](cell.Entry) {
-		if !strings.HasPrefix(id, h.id) && !holder.hasLapsed() {
-			return ErrInUse
+		if err == nil && isChanged {
+			l.written = l.cell.sealed.Version
 		}
-	}
-	return nil
+		return err
+	})
 }

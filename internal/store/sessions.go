@@ -1,69 +1,71 @@
 package store
 
 import (
-	"context"
-	"errors"
 	"slices"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// ErrInUse means that another run may be using a session of the entry.
-var ErrInUse = errors.New("a run may still be using it")
+// Session is a token that may have to be revoked. Its JSON form is part of the store format.
+type Session struct {
+	token.Token
+	// WasRefreshed is set once its refresh token has been spent, and WasRefused once the API has turned it down.
+	// Either may have ended it.
+	WasRefreshed bool `json:"was_refreshed,omitempty"`
+	WasRefused   bool `json:"was_refused,omitempty"`
+	// RetryAt keeps each run that only reads the entry from waiting on a server that is down.
+	RetryAt time.Time `json:"retry_at,omitzero"`
+}
 
-// Sessions are the entry's token and those that it has replaced, as far as they may be live.
-func (e Entry) Sessions() []token.Token {
+// unspent leaves out a refresh token that now belongs to the session's successor.
+func (s Session) unspent() token.Token {
+	if s.WasRefreshed {
+		s.Refresh, s.RefreshExpiresAt = "", time.Time{}
+	}
+	return s.Token
+}
+
+// MayBeLive reports whether the server may still take any part of the session.
+func (s Session) MayBeLive() bool { return s.unspent().MayBeLive() }
+
+// MayNeverEnd reports whether only a revocation is known to end the session.
+func (s Session) MayNeverEnd() bool { return s.unspent().MayNeverEnd() }
+
+// Sessions are those that the entry's token has replaced and then that token, as far as they may be live.
+func (e Entry) Sessions() []Session {
 	if e.Held().MovedTo != "" {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Concat(As[Reusable](e).Replaced, []token.Token{e.Token()}), func(t token.Token) bool { return !t.MayBeLive() })
+	return slices.DeleteFunc(slices.Concat(As[Reusable](e).Replaced, []Session{{Token: e.Token()}}), func(s Session) bool { return !s.MayBeLive() })
 }
 
 // Unwanted are the sessions that no run will be given again.
-func (e Entry) Unwanted() []token.Token {
-	return slices.DeleteFunc(e.Sessions(), func(t token.Token) bool {
-		return t.Same(e.Token()) && (!Is[Reusable](e) || time.Now().Before(t.LastUse()))
+func (e Entry) Unwanted() []Session {
+	return slices.DeleteFunc(e.Sessions(), func(s Session) bool {
+		return s.Same(e.Token()) && (!Is[Reusable](e) || s.IsLeftOpen || time.Now().Before(s.LastUse()))
 	})
 }
 
 // hasTokens is true also for those that have expired.
 func (e Entry) hasTokens() bool { return e.Token().Arrived() || len(As[Reusable](e).Replaced) > 0 }
 
-// EndUnwanted passes each unwanted session to revoke, and drops it unless that fails. The caller has the lock.
-//
-// Some servers end a newer token with an older one. So nothing is revoked while a run other than own's holds
-// any of the entry's tokens, and the newest is then not handed out again.
-func (s *Cell) EndUnwanted(ctx context.Context, own *Hold, revoke func(token.Token) error) error {
-	unwanted := s.Entry.Unwanted()
-	if len(unwanted) == 0 {
-		return nil
-	}
-	if err := own.checkAlone(ctx); err != nil {
-		return err
-	}
-	withdrawn, content := s.Entry, As[Reusable](s.Entry)
-	content.Replaced, content.Token = s.Entry.Sessions(), token.Token{}
-	withdrawn.Content = content
-	if err := s.Write(ctx, withdrawn); err != nil {
-		return err
-	}
-	// A run that has read the token meanwhile had taken its hold before.
-	if err := own.checkAlone(ctx); err != nil {
-		return err
-	}
-	var ended []token.Token
-	var failure error
-	for _, t := range unwanted {
-		if failure = revoke(t); failure != nil {
-			break
+// WithSessions returns the entry with this token, which may be empty, and these replaced sessions. It then stays in
+// the store for as long as one of them may serve or has to be revoked.
+func (e Entry) WithSessions(current Held, replaced []Session) Entry {
+	replaced = slices.DeleteFunc(slices.Clone(replaced), func(s Session) bool {
+		return s.IsLeftOpen || !s.MayBeLive() || s.Access == current.Token.Access
+	})
+	e.Content, e.KeepUntil = Reusable{Held: current, Replaced: replaced}, time.Time{}
+	for _, s := range append(slices.Clip(replaced), Session{Token: current.Token}) {
+		switch end := s.unspent().LastUse(); {
+		case !s.Arrived():
+		case s.MayNeverEnd() && !s.IsLeftOpen:
+			e.KeepUntil = time.Time{}
+			return e
+		case end.After(e.KeepUntil):
+			e.KeepUntil = end
 		}
-		ended = append(ended, t)
 	}
-	return errors.Join(failure, s.Insist(ctx, func(entry *Entry) bool {
-		content, isReusable := entry.Content.(Reusable)
-		content.Replaced = slices.DeleteFunc(slices.Clone(content.Replaced), func(t token.Token) bool { return slices.ContainsFunc(ended, t.Same) })
-		entry.Content = content
-		return isReusable && ended != nil
-	}))
+	return e
 }

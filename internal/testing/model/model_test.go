@@ -14,7 +14,6 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
-	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
 const machines = 3
@@ -30,8 +29,9 @@ type world struct {
 	countedFaults int
 
 	stored, scratch values
-	// inEntry are the sessions that each entry holds.
-	inEntry          map[string][]token.Token
+	// entries are those that hold tokens, and onStored is called after each write of one.
+	entries          map[string]store.Entry
+	onStored         func()
 	locks            map[string]*lock
 	storeDownUntil   time.Time
 	lostStoreReplies int
@@ -46,7 +46,7 @@ type world struct {
 }
 
 func newWorld() *world {
-	w := &world{grants: map[string]*grant{}, sessions: map[string]*session{}, faults: map[string][]fault{}, stored: values{}, scratch: values{}, locks: map[string]*lock{}, inEntry: map[string][]token.Token{}}
+	w := &world{grants: map[string]*grant{}, sessions: map[string]*session{}, faults: map[string][]fault{}, stored: values{}, scratch: values{}, locks: map[string]*lock{}, entries: map[string]store.Entry{}, onStored: func() {}}
 	w.disks = [machines]values{{}, {}, {}}
 	w.newGrant(firstGrant, nil, &family{})
 	return w

@@ -131,14 +131,15 @@ func (w *world) noteStored(name string, sealed []byte) {
 	if name == "keycheck" {
 		return
 	}
-	before, ctx := w.inEntry[name], context.Background()
-	w.inEntry[name] = nil
+	before, ctx := w.entries[name].Sessions(), context.Background()
+	delete(w.entries, name)
+	defer w.onStored()
 	observer := testkit.Must(store.New(ctx, values{"keycheck": w.stored["keycheck"], name: sealed}, storeKey))
 	for cell, err := range observer.Cells(ctx) {
 		if err != nil {
 			w.broken("an entry cannot be read: %v", err)
 		}
-		w.inEntry[name] = cell.Entry.Sessions()
+		w.entries[name] = cell.Entry
 		for held := w.grants[cell.Entry.Token().Refresh]; held != nil && held.parent != nil; held = held.parent {
 			held.parent.successorStored = true
 		}
@@ -147,7 +148,7 @@ func (w *world) noteStored(name string, sealed []byte) {
 		grant := w.grants[old.Refresh]
 		isRefreshed := grant != nil && grant.spent
 		// The server began to count a moment later.
-		if held := w.sessions[old.Access]; held.live() && !old.Expired() && !isRefreshed && !slices.ContainsFunc(w.inEntry[name], old.Same) {
+		if held := w.sessions[old.Access]; held.live() && !old.Expired() && !isRefreshed && !slices.ContainsFunc(w.entries[name].Sessions(), func(s store.Session) bool { return s.Same(old.Token) }) {
 			w.broken("the store dropped %q, which is live", old.Access)
 		}
 	}

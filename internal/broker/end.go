@@ -1,0 +1,110 @@
+package broker
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/lockout"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// closeBudget is well under the 10 s that OpenTofu allows.
+const closeBudget = 5 * time.Second
+
+// closing gives revocations their time, even after Ctrl-C.
+func closing(ctx context.Context) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(context.WithoutCancel(ctx), closeBudget)
+}
+
+// Outcome is how an attempt to revoke a session has gone.
+type Outcome int
+
+const (
+	// Ended means that the server has confirmed it.
+	Ended Outcome = iota
+	// WasOver means that the session had ended by itself.
+	WasOver
+	// Refused means that the session may be live, and that another attempt would not help.
+	Refused
+	// TryLater means that the session may be live, and that a later attempt may end it.
+	TryLater
+)
+
+func (o Outcome) String() string {
+	return [...]string{"ended", "was over already", "refused", "try later"}[o]
+}
+
+// Revocation is one attempt to end a session.
+type Revocation struct {
+	store.Session
+	Outcome Outcome
+	// Failure is nil if the session was ended, or was expected to be over.
+	Failure *token.Error
+}
+
+// secretUse says how far a revocation that holds the account's secret may rely on it.
+type secretUse int
+
+const (
+	// provenSecret is for a session that the secret has opened in this process.
+	provenSecret secretUse = iota
+	// askedFor is a try that a person has asked for.
+	askedFor
+	// ifHarmless is a try that is made only while the account has no failures.
+	ifHarmless
+)
+
+// endSession is the one place that revokes a session and judges the answer. The adapter must be a token.Revoker.
+func (c *caller) endSession(ctx context.Context, s store.Session, use secretUse) Revocation {
+	began := time.Now()
+	revoke := func() (bool, error) { return false, c.block.Adapter.(token.Revoker).Revoke(ctx, s.Token) }
+	var err error
+	if use == provenSecret || c.identity.Account.AtRevoke == token.NoSecret {
+		_, err = revoke()
+	} else {
+		err = c.guarded(ctx, lockout.Call{HasFallback: use == ifHarmless, GrantMayBeDead: true, Send: revoke})
+	}
+	r := Revocation{Session: s}
+	r.Outcome, r.Failure = judgeRevocation(s, err)
+	if deadline, ok := ctx.Deadline(); ok && r.Outcome == TryLater && !time.Now().Before(deadline) && deadline.Sub(began) < c.block.Timeout {
+		r.Failure = &token.Error{Kind: token.Transient, Cause: fmt.Sprintf("The server did not confirm the logout in time. A logout gets %s at most, whatever http.timeout says", closeBudget)}
+	}
+	tflog.Debug(ctx, "Revoking a token", map[string]any{"outcome": r.Outcome.String()})
+	return r
+}
+
+func judgeRevocation(s store.Session, err error) (Outcome, *token.Error) {
+	if err == nil {
+		return Ended, nil
+	}
+	failure := token.AsError(err)
+	// Servers refuse a dead token in many ways.
+	isExpected := (s.Arrived() && !s.MayBeLive()) || ((s.WasRefreshed || s.WasRefused) && failure.IsRefusal())
+	switch {
+	case isExpected:
+		return WasOver, nil
+	case failure.Kind == token.DeadGrant:
+		return WasOver, failure
+	case failure.Kind == token.Unsupported, failure.RefusesSession():
+		return Refused, failure
+	default:
+		return TryLater, failure
+	}
+}
+
+// warnOf tells the user of a revocation that has left doubt. retry says when the next attempt comes.
+func (w *warnings) warnOf(r Revocation, retry string) {
+	switch {
+	case r.Failure == nil:
+	case r.Outcome == WasOver:
+		w.add("The token may have ended already", r.Failure.Error())
+	case r.Outcome == Refused:
+		w.add("The token was not revoked", r.Failure.Error()+"\n\nIf it is still live, it stays so until it expires, or until you end it at the server.")
+	default:
+		w.add("The token was not revoked", r.Failure.Error()+"\n\n"+retry)
+	}
+}

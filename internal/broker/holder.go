@@ -1,0 +1,168 @@
+package broker
+
+import (
+	"context"
+	"crypto/rand"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// Holder says who uses a block's token, and so when they let go of it.
+type Holder string
+
+const (
+	// Run is a plan, an apply or exec. It lets go when it closes the block.
+	Run Holder = ""
+	// TokenCommand and DataSource hand the token to something that no process of ours sees.
+	TokenCommand Holder = "token"
+	DataSource   Holder = "data source"
+)
+
+const (
+	// runHold is how long a run holds its sessions after it was killed. It renews its hold at each heartbeat.
+	runHold, heartbeatInterval = 30 * time.Minute, 5 * time.Minute
+	// unseenHold is how long the other holders keep a session. Each write adds holdSlack, to spare the next few.
+	unseenHold, holdSlack = time.Hour, time.Minute
+)
+
+// storedHolder enters a share among the holders of stored sessions. It is best effort. The share's exchanging guards
+// it, and a nil one does nothing.
+type storedHolder struct {
+	share *share
+	list  *store.HolderList
+	runID string
+	// listed are the sessions that the run is known to hold.
+	listed    []string
+	isHolding atomic.Bool
+	heartbeat *time.Timer
+	// cell is the entry as it was last read, or nil.
+	cell *store.Cell
+}
+
+func newStoredHolder(s *share) *storedHolder {
+	return &storedHolder{share: s, list: s.caller.block.Store.HoldersOf(s.caller.identity.Entry()), runID: rand.Text()}
+}
+
+// hold is step 1 of stored_sessions.go, for the share's current token. It reports whether that may be used.
+func (h *storedHolder) hold(ctx context.Context, t token.Token, by Holder, givenUp *token.Token) bool {
+	if h == nil {
+		return true
+	}
+	var isNew bool
+	if by == Run {
+		isNew = !slices.Contains(h.listed, store.SessionID(t))
+		isNew = h.writeRunsHold(ctx, false) && isNew
+	} else {
+		isNew = h.writeUnseenHold(ctx, t, by, givenUp)
+	}
+	if !isNew || t.IsLeftOpen || !h.reload(ctx) {
+		return true
+	}
+	return h.cell.Entry.Token().Access == t.Access || t.Expired()
+}
+
+func (h *storedHolder) reload(ctx context.Context) bool {
+	c := h.share.caller
+	return c.block.Store.UnlessStalled(ctx, func(ctx context.Context) error {
+		cell, err := c.block.Store.Read(ctx, c.identity.Entry())
+		if err == nil {
+			h.cell = cell
+		}
+		return err
+	}) == nil
+}
+
+// writeRunsHold lists what the share's leases use, and reports whether it has written that.
+func (h *storedHolder) writeRunsHold(ctx context.Context, evenIfUnchanged bool) bool {
+	var inUse []string
+	for _, t := range h.share.table().tokensInUse(func(l *Lease) bool { return l.share == h.share && l.terms.Holder == Run }) {
+		if !t.IsLeftOpen {
+			inUse = append(inUse, store.SessionID(t))
+		}
+	}
+	slices.Sort(inUse)
+	if inUse = slices.Compact(inUse); slices.Equal(inUse, h.listed) && !evenIfUnchanged {
+		return false
+	}
+	err := h.list.Update(ctx, func(holders store.Holders) bool {
+		if delete(holders, h.runID); len(inUse) > 0 {
+			holders[h.runID] = store.Holder{Until: time.Now().Add(runHold + heartbeatInterval), Sessions: inUse}
+		}
+		return true
+	})
+	h.listed = inUse
+	h.isHolding.Store(len(inUse) > 0)
+	if h.heartbeat != nil {
+		h.heartbeat.Stop()
+	}
+	if len(inUse) > 0 {
+		h.heartbeat = time.AfterFunc(heartbeatInterval, h.beat)
+	}
+	return err == nil
+}
+
+func (h *storedHolder) beat() {
+	running := h.share.caller.process.running
+	if h.share.exchanging.Acquire(running, 1) == nil {
+		defer h.share.exchanging.Release(1)
+		h.writeRunsHold(running, true)
+	}
+}
+
+// writeUnseenHold reports whether the holder is new to the session. givenUp may be nil.
+func (h *storedHolder) writeUnseenHold(ctx context.Context, t token.Token, by Holder, givenUp *token.Token) (isNew bool) {
+	if t.IsLeftOpen && (givenUp == nil || givenUp.IsLeftOpen) {
+		return false
+	}
+	idOf := func(t token.Token) string { return string(by) + " " + store.SessionID(t) }
+	until := func(length time.Duration) time.Time {
+		if end := time.Now().Add(length); t.Lifetime == 0 || end.Before(t.ExpiresAt) {
+			return end
+		}
+		return t.ExpiresAt
+	}
+	if _, err := h.list.Read(ctx); err != nil {
+		return false
+	}
+	err := h.list.Update(ctx, func(holders store.Holders) bool {
+		before, wasHeld := holders[idOf(t)]
+		isNew = !wasHeld
+		if givenUp != nil {
+			delete(holders, idOf(*givenUp))
+		}
+		holders[idOf(t)] = store.Holder{Until: until(unseenHold + holdSlack), Stays: true, Sessions: []string{store.SessionID(t)}}
+		return givenUp != nil || before.Until.Before(until(unseenHold))
+	})
+	return isNew && err == nil
+}
+
+// letGoOf is for a token that a relay can no longer use, so that the run's own hold does not keep it from being revoked.
+func (h *storedHolder) letGoOf(ctx context.Context, spent token.Token) {
+	if current := h.share.current.Load(); current != nil && current.Access == spent.Access {
+		h.share.current.CompareAndSwap(current, nil)
+		h.writeRunsHold(ctx, false)
+	}
+}
+
+// narrowHold follows the end of a lease. The run may have been the last holder of a replaced session.
+func (h *storedHolder) narrowHold(ctx context.Context) {
+	if h == nil || !h.writeRunsHold(ctx, false) {
+		return
+	}
+	// A run that replaces the token writes to the holders too, so the entry need not be read after every plan.
+	hadReplaced := h.cell != nil && len(store.As[store.Reusable](h.cell.Entry).Replaced) > 0
+	if (hadReplaced || h.list.HasMetOthers) && h.reload(ctx) {
+		h.sweep(ctx)
+	}
+}
+
+// sweep revokes what has no holder, going by the entry as it was last read.
+func (h *storedHolder) sweep(ctx context.Context) {
+	if h != nil && h.cell != nil {
+		sweep{caller: h.share.caller, cell: h.cell, holders: h.list}.runIfDue(ctx)
+	}
+}

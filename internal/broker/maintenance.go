@@ -1,0 +1,63 @@
+package broker
+
+import (
+	"context"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// This file serves `store prune` and `store forget`. A block's adapter must be a token.Revoker to revoke anything.
+
+// Report says what has become of the sessions of an entry.
+type Report struct {
+	Revocations []Revocation
+	Warnings    []settings.Problem
+}
+
+// Prune revokes the sessions of an entry that no run will be given again, unless they have a holder.
+func (b *Broker) Prune(ctx context.Context, block Block, cell *store.Cell) (Report, error) {
+	unlock, err := cell.Claim(ctx)
+	if err != nil {
+		return Report{}, err
+	}
+	defer unlock()
+	w := sweep{caller: b.newCaller(block, block.Adapter.Identity()), cell: cell, holders: block.Store.HoldersOf(cell.Identity()), use: askedFor}
+	if unwanted := cell.Entry.Unwanted(); len(unwanted) > 0 && unwanted[len(unwanted)-1].Same(cell.Entry.Token()) {
+		w.outgoing = &unwanted[len(unwanted)-1]
+	}
+	revocations, err := w.run(ctx, block.Timeout*time.Duration(1+len(w.replaced())))
+	return Report{revocations, w.warnings.take()}, err
+}
+
+// RevokeAll revokes each session of an entry, whoever holds it, and reports whether the entry can then go. The current
+// one comes last, so that an entry which has to stay still serves.
+func (b *Broker) RevokeAll(ctx context.Context, block Block, entry store.Entry) (report Report, isDone bool) {
+	c := b.newCaller(block, block.Adapter.Identity())
+	defer func() { report.Warnings = c.warnings.take() }()
+	for _, s := range entry.Sessions() {
+		r := c.endSession(ctx, s, askedFor)
+		report.Revocations = append(report.Revocations, r)
+		// A person can mend what a server refuses of the current session. Most replaced ones have ended by themselves.
+		if r.Outcome == TryLater || (r.Outcome == Refused && r.Failure.Kind != token.Unsupported && s.Same(entry.Token())) {
+			return report, false
+		}
+	}
+	return report, true
+}
+
+// StoredNames returns the names of the block's entry and of its account's count of tries.
+func (b *Broker) StoredNames(ctx context.Context, block Block) ([]string, error) {
+	c := b.newCaller(block, block.Adapter.Identity())
+	entry := block.Store.Name(c.identity.Entry())
+	if c.identity.SingleUse() {
+		cell, err := (&chain{renewal: &renewal{caller: c}}).findCell(ctx)
+		if err != nil {
+			return nil, err
+		}
+		entry = cell.Name()
+	}
+	return []string{entry, block.Store.Name(c.identity.Account.Key())}, nil
+}

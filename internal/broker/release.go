@@ -1,0 +1,178 @@
+package broker
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// This file is about the sessions that a process must end itself, because no store has them.
+
+const (
+	// The CLI closes a block as soon as its consumers are done, often before the next identical
+	// block opens, and it does not say how many there are. So the last Close waits for another: briefly
+	// after a lone block, and longer with each block that has shared the token.
+	reopenWaitPerLease = 10 * time.Millisecond
+	longestReopenWait  = 250 * time.Millisecond
+)
+
+var errStillExchanging = &token.Error{Cause: "A token request was still under way"}
+
+const retryAtExit = "It is tried once more as the process exits. Failing that, the token stays live until it expires."
+
+// release lets go of all that a lease holds, and revokes what then has no holder.
+func (s *share) release(ctx context.Context, l *Lease) {
+	isOwn := func(other *Lease) bool { return other == l }
+	joined, leasesSoFar, isLast := s.table().beginEnd(l)
+	// A token that is still the current one is held by the share's other leases.
+	current := s.current.Load()
+	mayFree := isLast || (!l.terms.Relayed && l.Token.Access != "" && current != nil && current.Access != l.Token.Access)
+	if !mayFree || (s.stored == nil && !s.table().owesAny(s)) || (s.stored != nil && l.terms.Holder != Run) {
+		s.table().remove(s, isOwn)
+		return
+	}
+	if isLast && l.Token.Arrived() && (s.stored == nil || s.stored.isHolding.Load()) {
+		select {
+		case <-joined:
+			s.table().remove(s, isOwn)
+			return
+		case <-time.After(min(time.Duration(leasesSoFar)*reopenWaitPerLease, longestReopenWait)):
+		}
+	}
+	if s.exchanging.Acquire(ctx, 1) != nil {
+		if isInUse := s.table().remove(s, isOwn); !isInUse && s.stored == nil {
+			s.caller.warnings.warnOf(Revocation{Outcome: TryLater, Failure: errStillExchanging}, retryAtExit)
+		}
+		return
+	}
+	defer s.exchanging.Release(1)
+	if isInUse := s.table().remove(s, isOwn); !isInUse && s.stored == nil {
+		s.current.Store(nil)
+	}
+	s.stored.narrowHold(ctx)
+	for _, r := range s.endUnheld(ctx, anySession) {
+		s.caller.warnings.warnOf(r, retryAtExit)
+	}
+}
+
+func anySession(*session) bool { return true }
+
+// endUnheld revokes, in parallel, the share's sessions that match and have no holder. One whose outcome is TryLater stays in the table.
+func (s *share) endUnheld(ctx context.Context, matches func(*session) bool) []Revocation {
+	due := s.table().takeUnheld(s, matches)
+	if len(due) == 0 {
+		return nil
+	}
+	stored := s.sessionsInStore(ctx)
+	due = slices.DeleteFunc(due, func(d session) bool {
+		isStored := slices.ContainsFunc(stored, func(other store.Session) bool { return d.isSameTokenAs(s, other.Token) })
+		if isStored {
+			tflog.Debug(ctx, "The token is not revoked, because the store has the same one")
+		}
+		return isStored
+	})
+	revocations := make([]Revocation, len(due))
+	_ = inParallel(due, func(i int, d session) error {
+		if revocations[i] = d.owner.caller.endSession(ctx, d.Session, provenSecret); revocations[i].Outcome == TryLater {
+			s.table().add(d)
+		}
+		return nil
+	})
+	return revocations
+}
+
+// sessionsInStore finds a token that a server has given to this block and to one that stores it. It is best effort,
+// and leaves most of the time to the revocation.
+func (s *share) sessionsInStore(ctx context.Context) []store.Session {
+	if s.caller.block.Store != nil {
+		return nil
+	}
+	ctx, cancel := partOfTheTime(ctx, 1, 3)
+	defer cancel()
+	kept, err := s.caller.anyStore(ctx)
+	if err != nil {
+		return nil
+	}
+	var entry store.Entry
+	_ = kept.UnlessStalled(ctx, func(ctx context.Context) error {
+		cell, err := kept.Read(ctx, s.caller.identity.Entry())
+		entry = cell.Entry
+		return err
+	})
+	return entry.Sessions()
+}
+
+// partOfTheTime ends after a fraction of the time that ctx has left, or of closeBudget.
+func partOfTheTime(ctx context.Context, numerator, denominator time.Duration) (context.Context, context.CancelFunc) {
+	left := closeBudget
+	if deadline, ok := ctx.Deadline(); ok {
+		left = min(left, time.Until(deadline))
+	}
+	return context.WithTimeout(ctx, left*numerator/denominator)
+}
+
+// freeSlots revokes replaced tokens at once where slots are scarce. The caller holds exchanging.
+func (s *share) freeSlots(ctx context.Context) {
+	if !s.caller.hasFewSlots() {
+		return
+	}
+	ctx, cancel := closing(ctx)
+	defer cancel()
+	for _, r := range s.endUnheld(ctx, anySession) {
+		if r.Outcome == Refused {
+			s.caller.warnings.warnOf(r, "")
+		}
+	}
+}
+
+// discard revokes as much of a session as has arrived, since no consumer will get it. One that is not known to be open may be refused.
+func (s *share) discard(ctx context.Context, t token.Token, isOpen bool) {
+	if !s.caller.revokes() {
+		return
+	}
+	ctx, cancel := closing(ctx)
+	defer cancel()
+	revocations := []Revocation{{Outcome: Refused, Failure: &token.Error{Cause: "Nothing has arrived to end it with"}}}
+	if t.Arrived() || len(t.Extra) > 0 {
+		s.table().add(session{Session: store.Session{Token: t, WasRefused: !isOpen}, owner: s, duty: revokeAtOnce})
+		revocations = s.endUnheld(ctx, func(other *session) bool { return other.duty == revokeAtOnce })
+	}
+	for _, r := range revocations {
+		if r.Failure != nil && isOpen {
+			s.caller.warnings.add("A session may be left open", "The server seems to have opened a session that this block cannot use, and it was not revoked. "+
+				r.Failure.Summary()+".\n\nIt stays live until it expires, or until you end it at the server.")
+		}
+	}
+}
+
+// shutDown lets an exchange finish, and revokes all that the share has. It returns why a session may be left.
+func (s *share) shutDown(ctx context.Context) error {
+	failuresOf := func(revocations []Revocation, also ...Outcome) (err error) {
+		for _, r := range revocations {
+			if r.Outcome == Refused || slices.Contains(also, r.Outcome) {
+				err = errors.Join(err, r.Failure)
+			}
+		}
+		return err
+	}
+	s.storeUpdates(ctx)
+	s.table().remove(s, func(*Lease) bool { return true })
+	// What is in hand goes first, so that a slow exchange cannot use up the time.
+	early := s.endUnheld(ctx, anySession)
+	exchange := ctx
+	if s.caller.identity.SingleUse() {
+		exchange = context.WithoutCancel(ctx) // To leave would lose the sign-in. The block's timeout bounds the wait.
+	}
+	if s.exchanging.Acquire(exchange, 1) != nil {
+		return errors.Join(failuresOf(early, TryLater), errStillExchanging)
+	}
+	defer s.exchanging.Release(1)
+	s.stored.narrowHold(ctx)
+	return errors.Join(failuresOf(early), failuresOf(s.endUnheld(ctx, anySession), TryLater))
+}

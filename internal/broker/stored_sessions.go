@@ -1,0 +1,170 @@
+package broker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/terraform-plugin-log/tflog"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// An entry keeps each session that it has replaced until some run has revoked it. Runs agree on that as follows:
+//
+//  1. A run that is to use a session first adds itself to the session's holders. It then reads the entry again, and
+//     starts over if the session is no longer the current one.
+//  2. A run that is to revoke a session first sees that it is no longer the current one. It then reads the holders, and
+//     revokes only if there is none.
+//
+// So of two such runs, one at least sees the other. This does not protect a run that could not write to the store,
+// since a store that cannot be written must still serve. Holders' times are compared across machines' clocks.
+
+const (
+	// retryPause is how long runs that renew nothing leave a failed revocation alone.
+	retryPause = time.Minute
+	// manySessions is how many live sessions an entry may have without a warning.
+	manySessions = 8
+)
+
+// sweep is one effort to revoke the replaced sessions of an entry. Its caller has the cell's lock.
+type sweep struct {
+	*caller
+	cell    *store.Cell
+	holders *store.HolderList
+	use     secretUse
+	// outgoing is the entry's own token, if no run is to be given that again.
+	outgoing *store.Session
+}
+
+// replaced returns the live sessions that the entry has replaced, and the outgoing one.
+func (w sweep) replaced() []store.Session {
+	replaced := store.As[store.Reusable](w.cell.Entry).Replaced
+	if w.outgoing != nil && w.outgoing.Same(w.cell.Entry.Token()) && !w.outgoing.IsLeftOpen {
+		replaced = append(slices.Clone(replaced), *w.outgoing)
+	}
+	return slices.DeleteFunc(slices.Clone(replaced), func(s store.Session) bool { return !s.MayBeLive() })
+}
+
+// unheld reads the holders, and returns the replaced sessions that have none. Unless slots are scarce, a session also
+// waits for the others of its login, since revoking a token may end the one that a refresh gave for it.
+func (w sweep) unheld(ctx context.Context) ([]store.Session, error) {
+	replaced := w.replaced()
+	if len(replaced) == 0 || w.cell.Entry.Spending != nil || w.cell.Entry.Held().MovedTo != "" {
+		return nil, nil
+	}
+	holders, err := w.holders.Read(ctx)
+	if err != nil {
+		return nil, err
+	}
+	host := w.identity.Listing.Host
+	usedHere := w.process.sessions.tokensInUse(func(l *Lease) bool {
+		return l.share.host() == host && (l.share.stored == nil || l.direct.Access != "") && l.terms.Holder == Run
+	})
+	isHeld := func(s store.Session) bool {
+		return holders.Hold(s.Token) || slices.ContainsFunc(usedHere, func(t token.Token) bool { return t.Access == s.Access })
+	}
+	loginsInUse := map[string]bool{}
+	if current := w.cell.Entry.Token(); current.Arrived() && (w.outgoing == nil || !w.outgoing.Same(current)) {
+		loginsInUse[current.LoginID()] = true
+	}
+	for _, s := range replaced {
+		if isHeld(s) {
+			loginsInUse[s.LoginID()] = true
+		}
+	}
+	return slices.DeleteFunc(replaced, func(s store.Session) bool { return isHeld(s) || (!w.hasFewSlots() && loginsInUse[s.LoginID()]) }), nil
+}
+
+// run returns an error only if the store has failed or changed.
+func (w sweep) run(ctx context.Context, budget time.Duration) ([]Revocation, error) {
+	due, err := w.unheld(ctx)
+	if slices.ContainsFunc(due, func(s store.Session) bool { return s.Same(w.cell.Entry.Token()) }) {
+		held := w.cell.Entry.Held()
+		held.Token = token.Token{}
+		if err := w.cell.Write(ctx, w.cell.Entry.WithSessions(held, w.replaced())); err != nil {
+			return nil, err
+		}
+		due, err = w.unheld(ctx)
+	}
+	if len(due) == 0 {
+		return nil, err
+	}
+	revoking, cancel := context.WithTimeout(ctx, budget)
+	defer cancel()
+	var revocations []Revocation
+	for _, s := range due {
+		if revocations = append(revocations, w.endSession(revoking, s, w.use)); revocations[len(revocations)-1].Outcome == TryLater {
+			break
+		}
+	}
+	return revocations, w.cell.Insist(ctx, func(entry *store.Entry) bool {
+		content, isReusable := entry.Content.(store.Reusable)
+		*entry = entry.WithSessions(content.Held, remaining(content.Replaced, revocations))
+		return isReusable
+	})
+}
+
+// remaining drops the sessions that need no further attempt. It moves one that has failed to the end, so that it
+// cannot hold up the others.
+func remaining(sessions []store.Session, revocations []Revocation) []store.Session {
+	sessions = slices.Clone(sessions)
+	for _, r := range revocations {
+		before := len(sessions)
+		sessions = slices.DeleteFunc(sessions, func(s store.Session) bool { return s.Same(r.Token) })
+		if r.Outcome == TryLater && len(sessions) < before {
+			r.RetryAt = time.Now().Add(retryPause)
+			sessions = append(sessions, r.Session)
+		}
+	}
+	return sessions
+}
+
+// runQuietly is run for a block that has other work. It warns of a refusal, and returns only store.ErrChanged.
+func (w sweep) runQuietly(ctx context.Context) error {
+	w.use = ifHarmless
+	revocations, err := w.run(ctx, min(closeBudget, w.block.Timeout))
+	for _, r := range revocations {
+		switch r.Outcome {
+		case Refused:
+			w.warnings.warnOf(r, "")
+		case TryLater:
+			err = errors.Join(err, r.Failure)
+		}
+	}
+	if errors.Is(err, store.ErrChanged) {
+		return store.ErrChanged
+	} else if err != nil {
+		tflog.Info(ctx, "A replaced token stays in the store for now", map[string]any{"reason": err.Error()})
+	}
+	return nil
+}
+
+// runIfDue takes the lock itself, and only if there is something to do.
+func (w sweep) runIfDue(ctx context.Context) {
+	if !w.revokes() || slices.ContainsFunc(w.replaced(), func(s store.Session) bool { return time.Until(s.RetryAt) > 0 && time.Until(s.RetryAt) <= retryPause }) {
+		return
+	}
+	if due, _ := w.unheld(ctx); len(due) == 0 {
+		return
+	}
+	locking, cancel := w.block.Store.Briefly(ctx)
+	defer cancel()
+	// A run that keeps the lock for longer is renewing the token, and sweeps afterwards.
+	if unlock, err := w.cell.Lock(locking); err == nil {
+		defer unlock()
+		_ = w.runQuietly(ctx)
+	}
+}
+
+func (c *caller) warnOfMany(entry store.Entry) {
+	if live := len(entry.Sessions()); live > manySessions {
+		c.warnings.add("Many sessions of this block are live", fmt.Sprintf("The store has %d sessions at %s that may be live, and some servers limit their number. "+
+			"A session is revoked only once nothing may be using it, which is an hour after `token` or a data source has handed it out. "+
+			"Set response.ttl to the session's real life, so that it is reused, or run the script under `exec`, which ends its session at once. "+
+			"If revocations fail, `store prune` says why.", live, c.identity.Listing.Host))
+	}
+}

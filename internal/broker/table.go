@@ -1,0 +1,236 @@
+package broker
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// A session is revoked when its last holder has gone. Within a process, these are its holders:
+//
+//  1. Each open lease of the share that got it, since revoking an earlier token may end its successor too. Where
+//     slots are scarce, a lease holds only the token that it uses.
+//  2. Each lease that uses the same token, as happens where a server gives all callers one.
+//  3. A block that has the same token and revokes nothing. It never lets go.
+//
+// A lease stays open while a block that was given its token or relay is open, since that block may need it to log out.
+// The table knows nothing of other processes. stored_sessions.go deals with those.
+
+// sessionTable lists the sessions of a process, and the leases that hold them. It is safe for concurrent use.
+type sessionTable struct {
+	mu       sync.Mutex
+	leases   []*Lease
+	sessions []*session
+}
+
+// session is one row of the table.
+type session struct {
+	store.Session
+	owner *share
+	duty  duty
+}
+
+// duty is what a process must do about a session.
+type duty int
+
+const (
+	// leaveOpen is for a token that outlives the run.
+	leaveOpen duty = iota
+	revokeAfterUse
+	// revokeAtOnce is for a token that no consumer is given.
+	revokeAtOnce
+)
+
+// leaseState is the part of a Lease that the table's lock guards.
+type leaseState struct {
+	// direct is the token of a consumer who cannot follow a replacement.
+	direct token.Token
+	// handedOut is what the block has given its consumers, if that ends with the lease.
+	handedOut []string
+	// needs are the leases that the block was given something of, and neededBy counts the reverse.
+	needs    []*Lease
+	neededBy int
+	isClosed bool
+	// joined is made for the last lease of a share as it ends, and closed when another opens.
+	joined   chan struct{}
+	isEnding bool
+}
+
+// open adds a lease. wasGiven reports whether a text is among the block's arguments, and may be nil.
+func (t *sessionTable) open(l *Lease, wasGiven func(string) bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, other := range t.leases {
+		switch {
+		case other.share == l.share && other.joined != nil:
+			close(other.joined)
+			other.joined = nil
+		case other.share != l.share && !other.isEnding && wasGiven != nil && slices.ContainsFunc(other.handedOut, wasGiven):
+			other.neededBy++
+			l.needs = append(l.needs, other)
+		}
+	}
+	l.share.leasesSoFar++
+	t.leases = append(t.leases, l)
+}
+
+// change is for the fields of leaseState and of session.
+func (t *sessionTable) change(work func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	work()
+}
+
+// close reports whether the lease ends now. Otherwise releaseNeeds returns it later.
+func (t *sessionTable) close(l *Lease) (endsNow bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	l.isClosed = true
+	return l.neededBy == 0
+}
+
+// beginEnd reports whether l is its share's last lease. It then returns a channel that the next one closes, and how
+// many the share has had.
+func (t *sessionTable) beginEnd(l *Lease) (joined <-chan struct{}, leasesSoFar int, isLast bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	l.isEnding = true
+	if slices.ContainsFunc(t.leases, func(other *Lease) bool { return other.share == l.share && !other.isEnding }) {
+		return nil, 0, false
+	}
+	l.joined = make(chan struct{})
+	return l.joined, l.share.leasesSoFar, true
+}
+
+// remove drops the leases that match, and reports whether the share has any left.
+func (t *sessionTable) remove(of *share, matches func(*Lease) bool) (isInUse bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.leases = slices.DeleteFunc(t.leases, func(l *Lease) bool { return l.share == of && matches(l) })
+	return slices.ContainsFunc(t.leases, func(l *Lease) bool { return l.share == of })
+}
+
+// releaseNeeds returns the closed leases that have waited only for l.
+func (t *sessionTable) releaseNeeds(l *Lease) (due []*Lease) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, needed := range l.needs {
+		if needed.neededBy--; needed.neededBy == 0 && needed.isClosed {
+			due = append(due, needed)
+		}
+	}
+	l.needs = nil
+	return due
+}
+
+// dependents lists, for each share, those that need one of its leases.
+func (t *sessionTable) dependents() map[*share][]*share {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	dependents := map[*share][]*share{}
+	for _, l := range t.leases {
+		for _, needed := range l.needs {
+			dependents[needed.share] = append(dependents[needed.share], l.share)
+		}
+	}
+	return dependents
+}
+
+// add also drops what the new session makes needless, so that the table does not grow with each token of a long run.
+func (t *sessionTable) add(added session) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.sessions = append(slices.DeleteFunc(t.sessions, func(old *session) bool {
+		// The margin allows for a server that began to count later than this process did.
+		isLongOver := old.Arrived() && !old.MayBeLive() && time.Since(old.ExpiresAt) > time.Minute
+		isSuperseded := (old.duty == leaveOpen && added.duty == leaveOpen) || (old.duty == added.duty && old.Access == added.Access && old.Access != "")
+		return old.owner == added.owner && (isLongOver || isSuperseded)
+	}), &added)
+}
+
+// update changes a share's session of a token.
+func (t *sessionTable) update(of *share, matching token.Token, change func(*store.Session)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range t.sessions {
+		if s.owner == of && s.Same(matching) {
+			change(&s.Session)
+		}
+	}
+}
+
+// owesAny reports whether a share has a session to revoke.
+func (t *sessionTable) owesAny(of *share) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.ContainsFunc(t.sessions, func(s *session) bool { return s.owner == of && s.duty != leaveOpen })
+}
+
+// tokensInUse returns what the leases that match use now.
+func (t *sessionTable) tokensInUse(matches func(*Lease) bool) (inUse []token.Token) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, l := range t.leases {
+		if matches(l) {
+			inUse = append(inUse, l.tokensInUse()...)
+		}
+	}
+	return inUse
+}
+
+// isUsedDirectly reports whether a consumer of the share has the token itself.
+func (t *sessionTable) isUsedDirectly(of *share, used token.Token) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return slices.ContainsFunc(t.leases, func(l *Lease) bool { return l.share == of && l.direct.Access == used.Access })
+}
+
+func (l *Lease) tokensInUse() (inUse []token.Token) {
+	if l.direct.Access != "" {
+		inUse = append(inUse, l.direct)
+	}
+	if current := l.share.current.Load(); current != nil && current.Access != l.direct.Access {
+		inUse = append(inUse, *current)
+	}
+	return inUse
+}
+
+func (s *session) isSameTokenAs(owner *share, other token.Token) bool {
+	return s.Access != "" && s.Access == other.Access && s.owner.host() == owner.host()
+}
+
+// isHeld applies the rules at the top of this file. The caller holds mu.
+func (t *sessionTable) isHeld(s *session) bool {
+	return slices.ContainsFunc(t.leases, func(l *Lease) bool {
+		return (l.share == s.owner && s.duty == revokeAfterUse && !s.owner.caller.hasFewSlots()) ||
+			slices.ContainsFunc(l.tokensInUse(), func(used token.Token) bool { return s.isSameTokenAs(l.share, used) })
+	}) || slices.ContainsFunc(t.sessions, func(other *session) bool { return other.duty == leaveOpen && s.isSameTokenAs(other.owner, other.Token) })
+}
+
+// takeUnheld removes the sessions of a share that match and have no holder, and those of other shares that waited
+// with the same token.
+func (t *sessionTable) takeUnheld(of *share, matches func(*session) bool) (due []session) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var taken []*session
+	for _, s := range t.sessions {
+		if s.owner == of && s.duty != leaveOpen && matches(s) && !t.isHeld(s) {
+			taken, due = append(taken, s), append(due, *s)
+		}
+	}
+	for _, s := range t.sessions {
+		twin := slices.IndexFunc(due, func(first session) bool { return s.isSameTokenAs(first.owner, first.Token) })
+		if s.owner == of || twin < 0 || t.isHeld(s) {
+			continue
+		}
+		if taken = append(taken, s); s.Refresh != due[twin].Refresh || !slices.Equal(s.Cookies, due[twin].Cookies) {
+			s.WasRefused = true // The other revocation may come first.
+			due = append(due, *s)
+		}
+	}
+	t.sessions = slices.DeleteFunc(t.sessions, func(s *session) bool { return slices.Contains(taken, s) })
+	return due
+}
