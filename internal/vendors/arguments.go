@@ -26,7 +26,7 @@ func Secret(name, description string) settings.Handle[string] {
 func RevokeOnClose(fallback string) settings.Handle[bool] {
 	return settings.Bool(settings.Argument{
 		Name: "revoke_on_close", EphemeralOnly: true,
-		Description: "Revoke the token when the run no longer needs it. Turn this off when the token must outlive the run. A stored token is revoked only after a later login has replaced it. Default: " + fallback + ".",
+		Description: "Revoke the token when the run no longer needs it. Turn this off when the token must outlive the run. A stored token is revoked only after it has been replaced. Default: " + fallback + ".",
 	})
 }
 
