@@ -219,7 +219,7 @@ func (row lawRow) startCaller(p *project, line string) lawCaller {
 	c := lawCaller{terminal: &terminal{T: p.T}, row: row, shell: p.shell(line)}
 	c.shell.Path, c.shell.Args[0] = testkit.Must(exec.LookPath(row.shell)), row.shell
 	if !row.hasTerminal {
-		c.shell.Stdout, c.shell.WaitDelay = c.terminal, time.Minute
+		c.shell.Stdout = c.terminal
 		testkit.OK(p, c.shell.Start())
 		return c
 	}

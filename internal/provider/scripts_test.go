@@ -3,6 +3,7 @@
 package provider
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -24,7 +25,10 @@ import (
 
 // shell prepares a line that has the provider on its PATH, in the module's folder and with no terminal.
 func (p *project) shell(line string) *exec.Cmd {
-	shell := exec.Command("sh", "-c", line)
+	ctx, cancel := context.WithTimeout(p.Context(), 5*time.Minute) // The limit only keeps a broken test from hanging.
+	p.Cleanup(cancel)
+	shell := exec.CommandContext(ctx, "sh", "-c", line)
+	shell.WaitDelay = time.Minute
 	shell.Dir, shell.Env, shell.SysProcAttr = p.Directory, append(slices.Clone(p.Env), withProviderOnPath(), "TF_LOG_PROVIDER=OFF"), &syscall.SysProcAttr{Setsid: true}
 	return shell
 }

@@ -6,5 +6,5 @@ import "golang.org/x/sys/unix"
 func IsStopped(pid int) bool {
 	const stateStopped = 4 // This is SSTOP in sys/proc.h.
 	process, err := unix.SysctlKinfoProc("kern.proc.pid", pid)
-	return err != nil || process.Proc.P_stat == stateStopped
+	return err == nil && process.Proc.P_stat == stateStopped
 }

@@ -10,5 +10,5 @@ import (
 func IsStopped(pid int) bool {
 	status, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/stat")
 	// The state follows the name, which may hold brackets itself.
-	return err != nil || bytes.HasPrefix(status[bytes.LastIndexByte(status, ')')+1:], []byte(" T"))
+	return err == nil && bytes.HasPrefix(status[bytes.LastIndexByte(status, ')')+1:], []byte(" T"))
 }

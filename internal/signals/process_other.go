@@ -2,5 +2,5 @@
 
 package signals
 
-// IsStopped cannot tell on this system, so it takes a process that was suspended to be so still.
-func IsStopped(int) bool { return true }
+// IsStopped cannot tell on this system, so the answer is always no.
+func IsStopped(int) bool { return false }

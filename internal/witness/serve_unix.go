@@ -61,14 +61,15 @@ func serve() {
 			case !isOpen:
 				return
 			case line == "":
-				answerDue, lookDue = time.After(settleTime), nil
+				answerDue = time.After(settleTime)
 			case line == stopping:
+				// It never stops looking, since the parent may ask once more before its suspension takes effect.
 				lookDue = time.Tick(wakeInterval)
 			default:
 				guarded, _ = strconv.Atoi(line)
 			}
 		case <-lookDue:
-			if !signals.IsStopped(guarded) {
+			if signals.IsStopped(os.Getppid()) && !signals.IsStopped(guarded) {
 				receivedAt[syscall.SIGCONT] = time.Now() // The guarded process has had its own.
 				_ = syscall.Kill(os.Getppid(), syscall.SIGCONT)
 			}
