@@ -65,3 +65,19 @@ func TestInteropTenTerragruntUnitsOnOneBucket(t *testing.T) {
 	testkit.Contains(t, string(output), "The secret was not sent")
 	testkit.Equal(t, "tries with a wrong one", p.fleet["pbx"].Stats().Logins-1, 3)
 }
+
+func TestInteropGiteaTokensOutliveTheirAssumedLifeAndAreStillRevoked(t *testing.T) {
+	t.Parallel()
+	gitea, p := interop.StartGitea(t), projectOn(t, simulator.Fleet{})
+	p.storeInFolder()
+	p.setenv("AUTHTOKEN_CUSTOM_SECRETS", asHCL(map[string]string{"password": interop.Password}))
+	basic := fmt.Sprintf(`headers = { Authorization = "Basic {{ print \"%s:\" .secrets.password | base64 }}" }`, interop.User)
+	p.configure(ephemeralBlock("custom", fmt.Sprintf(`base_url = "%s/api/v1/users/%s"
+		request  = { url = "/tokens", json = jsonencode({ name = "{{ uuid }}", scopes = ["read:user"] }), %[3]s }
+		response = { token = "sha1", ttl = "2s", values = { id = "id" } }
+		revoke   = { url = "/tokens/{{ .values.id }}", method = "DELETE", %[3]s }`, gitea.URL, interop.User, basic)))
+	p.script("for i in 1 2 3 4; do terraform-provider-authtoken token authtoken_custom.main >/dev/null || exit; sleep 2; done")
+	testkit.Equal(t, "tokens after four calls", gitea.Tokens(), 1)
+	p.script("terraform-provider-authtoken store prune")
+	testkit.Equal(t, "tokens after prune", gitea.Tokens(), 0)
+}

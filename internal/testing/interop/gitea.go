@@ -53,6 +53,11 @@ ENABLED = false
 	return g
 }
 
+// Tokens counts the user's access tokens.
+func (g Gitea) Tokens() int {
+	return len(callJSON(http.MethodGet, g.URL+"/api/v1/users/"+User+"/tokens", nil, func(r *http.Request) { r.SetBasicAuth(User, Password) }).Array())
+}
+
 // Approve does what a person does at a sign-in's page.
 func (g Gitea) Approve(page string) {
 	browser := http.Client{Jar: testkit.Must(cookiejar.New(nil))}
