@@ -204,7 +204,7 @@ func (c *credential) keep(ctx context.Context, p presentation, t token.Token, fa
 		c.cell.Withdraw(ctx)
 	}
 	known := token.AsError(failure)
-	c.giveBack(ctx, t, t.Access != "" || (known.MayBeOpen && known.Kind != token.Rejected && p.grant == ""))
+	c.giveBack(ctx, t, t.Access != "" || (known.Session == token.MayBeOpen && known.Kind != token.Rejected && p.grant == ""))
 	return t, failure
 }
 

@@ -89,7 +89,7 @@ func judgeRevocation(s store.Session, err error) (Outcome, *token.Error) {
 		return WasOver, nil
 	case failure.Kind == token.DeadGrant:
 		return WasOver, failure
-	case failure.Kind == token.Unsupported, failure.RefusesSession():
+	case failure.Kind == token.Unsupported, failure.IsRefusal() && failure.Kind != token.Rejected:
 		return Refused, failure
 	default:
 		return TryLater, failure

@@ -13,7 +13,7 @@ func stamp(at time.Time) string { return at.UTC().Format(time.RFC3339) }
 
 // unsentError makes another call's failure that of one which never left.
 func unsentError(of *token.Error, kind token.Kind, lead string) *token.Error {
-	return &token.Error{Kind: kind, Cause: lead + of.Cause, Code: of.Code, Detail: of.Detail, Outline: of.Outline, Next: of.Next, Trial: token.SecretNotSent}
+	return &token.Error{Kind: kind, Cause: lead + of.Cause, Code: of.Code, Detail: of.Detail, Outline: of.Outline, Next: of.Next, KnownVerdict: token.NoTry}
 }
 
 func sharedOutage(outage *token.Error) error { return unsentError(outage, token.Transient, "") }
@@ -45,7 +45,7 @@ func (g *Gate) withhold(r Record) error {
 	}
 	next = append(next, fmt.Sprintf("If this secret is right, send it anyway with retry_rejected = true in the block, or with AUTHTOKEN_%s_RETRY_REJECTED=true.", strings.ToUpper(listing.Vendor)))
 	return (&token.Error{
-		Kind: token.Denied, Trial: token.SecretNotSent, Next: strings.Join(next, " "),
+		Kind: token.Denied, KnownVerdict: token.NoTry, Next: strings.Join(next, " "),
 		Cause: fmt.Sprintf("The secret was not sent, because %d tries in a row have failed at %s and more could lock the account. Its last try was at %s",
 			r.InARow, cmp.Or(listing.Host, "the server"), stamp(failure.Last)),
 		Detail: failure.Answer,

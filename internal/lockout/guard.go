@@ -263,7 +263,7 @@ func (g *Gate) noteFailure(call Call, failure *token.Error, hadTurn bool) (count
 	a, own := g.account, g.secret
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	counts = failure.Counts() && (failure.Kind != token.DeadGrant || !call.GrantMayBeDead)
+	counts = failure.Verdict() != token.NoTry && (failure.Kind != token.DeadGrant || !call.GrantMayBeDead)
 	if !counts && failure.Kind != token.Denied {
 		if failure.Kind == token.Transient {
 			a.outage, a.outageAt = failure, time.Now()
@@ -277,12 +277,12 @@ func (g *Gate) noteFailure(call Call, failure *token.Error, hadTurn bool) (count
 	if hadTurn || own.tries == 0 { // Calls that went together have met one event.
 		own.tries++
 	}
-	own.last, own.failure, own.refused = time.Now(), failure, own.refused || failure.IsClear()
+	own.last, own.failure, own.refused = time.Now(), failure, own.refused || (failure.Verdict() == token.ClearRefusal)
 	a.counted = a.counted || counts
-	if !call.HasFallback || failure.IsClear() {
+	if !call.HasFallback || (failure.Verdict() == token.ClearRefusal) {
 		own.hasHadItsTry, a.failure = true, failure
 	}
 	// An unclear failure may be the block's own fault, unless the block has had a token.
-	mayPass := own.hasWorked && (failure.IsClear() || g.hasWorked) && !failure.Issued
+	mayPass := own.hasWorked && ((failure.Verdict() == token.ClearRefusal) || g.hasWorked) && failure.Session != token.Issued
 	return counts, call.MayRepeat && mayPass && own.tries == 1
 }

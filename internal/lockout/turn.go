@@ -239,7 +239,7 @@ func (g *Gate) settle(ctx context.Context, held *turn, change func(*Record)) (Re
 func (g *Gate) count(ctx context.Context, held *turn, err error) error {
 	failure, account := token.AsError(err), g.block.Account
 	counted, unwritten := g.settle(ctx, held, func(r *Record) {
-		r.count(Turn{Secret: account.Secret, Block: g.block.Digest, At: time.Now()}, failure.IsClear(), answerOf(failure))
+		r.count(Turn{Secret: account.Secret, Block: g.block.Digest, At: time.Now()}, (failure.Verdict() == token.ClearRefusal), answerOf(failure))
 		r.see(account.Secret, g.blocks())
 		if held != nil && held.rationed {
 			r.LastChange = time.Now()
@@ -248,7 +248,7 @@ func (g *Gate) count(ctx context.Context, held *turn, err error) error {
 	switch {
 	case unwritten != nil:
 		g.block.Warn(uncounted(unwritten))
-	case failure.IsClear() && counted.InARow+1 == account.BlockedAt:
+	case (failure.Verdict() == token.ClearRefusal) && counted.InARow+1 == account.BlockedAt:
 		return failure.Advise(account.BlockWarning)
 	}
 	return err

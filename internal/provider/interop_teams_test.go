@@ -71,7 +71,7 @@ func TestInteropGiteaTokensOutliveTheirAssumedLifeAndAreStillRevoked(t *testing.
 	gitea, p := interop.StartGitea(t), projectOn(t, simulator.Fleet{})
 	p.storeInFolder()
 	p.setenv("AUTHTOKEN_CUSTOM_SECRETS", asHCL(map[string]string{"password": interop.Password}))
-	basic := fmt.Sprintf(`headers = { Authorization = "Basic {{ print \"%s:\" .secrets.password | base64 }}" }`, interop.User)
+	basic := fmt.Sprintf(`headers = { Authorization = "Basic {{ concat \"%s:\" .secrets.password | base64 }}" }`, interop.User)
 	p.configure(ephemeralBlock("custom", fmt.Sprintf(`base_url = "%s/api/v1/users/%s"
 		request  = { url = "/tokens", json = jsonencode({ name = "{{ uuid }}", scopes = ["read:user"] }), %[3]s }
 		response = { token = "sha1", ttl = "2s", values = { id = "id" } }

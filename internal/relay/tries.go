@@ -3,6 +3,7 @@ package relay
 import (
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/transport"
@@ -31,7 +32,7 @@ func (f forwarder) send(e errand, t token.Token) (*http.Response, token.Refusal,
 func (f forwarder) try(e errand, t token.Token, carriage token.Carriage, challenge string) (tried answered) {
 	withheld := f.config.Tokens.Try(e.request.Context(), func() (bool, error) {
 		if tried = f.sendAnswering(e, t, carriage, challenge); tried.refusal == token.TokenRefused {
-			return false, refusedSecret(tried.response.StatusCode)
+			return false, refusedSecret(tried.response)
 		}
 		return tried.err == nil && !tried.wasOpen && tried.response.StatusCode < http.StatusBadRequest, nil
 	})
@@ -41,15 +42,13 @@ func (f forwarder) try(e errand, t token.Token, carriage token.Carriage, challen
 	return tried
 }
 
-func refusedSecret(status int) error {
+func refusedSecret(response *http.Response) error {
 	failure := &token.Error{
-		Cause: "The API refused a call that carried the secret", Code: fmt.Sprint("HTTP ", status), Status: status, Trial: token.SecretAnswered,
+		Cause: "The API refused a call that carried the secret", Code: fmt.Sprint("HTTP ", response.StatusCode),
 		Next: "Check the user and the secret, and that the user may make this call.",
 	}
-	if status == http.StatusUnauthorized {
-		failure.Kind = token.Rejected
-	}
-	return failure
+	failure.Answered(response.StatusCode, transport.NewReply(response.StatusCode, response.Header, peek(response), time.Time{}).IsPage())
+	return failure.WithVerdict(max(failure.Verdict(), token.UnclearTry))
 }
 
 // isSameCredential goes by the text where no server could have revived it.

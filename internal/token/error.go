@@ -2,7 +2,6 @@ package token
 
 import (
 	"errors"
-	"net/http"
 	"slices"
 	"strings"
 )
@@ -27,16 +26,16 @@ const (
 	Unsupported
 )
 
-// Trial says what became of the account's secret, where the failed call alone does not show it.
-type Trial int
+// Opening says whether a call that has failed has opened a session all the same.
+type Opening int
 
 const (
-	// SecretSent leaves it to the failure's kind and status.
-	SecretSent Trial = iota
-	// SecretNotSent is for a call that put no secret to the test.
-	SecretNotSent
-	// SecretAnswered is for a secret whose answer may have been a refusal: it was cut off, or came in an earlier step.
-	SecretAnswered
+	// NotOpened is the usual case.
+	NotOpened Opening = iota
+	// MayBeOpen means that the server seems to have said yes, though no token came.
+	MayBeOpen
+	// Issued means that a token came. The call is not repeated, since each try could leave one more.
+	Issued
 )
 
 // Error is a failure as a user reads it. Code and Detail hold text from elsewhere, which is
@@ -57,11 +56,9 @@ type Error struct {
 	Status int
 	// MaybeSpent is set when a single-use grant reached the network.
 	MaybeSpent bool
-	// Issued is set when a token came all the same. The call is not repeated, since each try could leave one more.
-	Issued bool
-	// MayBeOpen is set when the server seems to have said yes, though no token came.
-	MayBeOpen bool
-	Trial     Trial
+	Session    Opening
+	// KnownVerdict is set by a caller who knows more than Kind and Status show. Read it through Verdict.
+	KnownVerdict Verdict
 }
 
 // Summary is the cause with the server's own words, without a full stop.
@@ -78,42 +75,6 @@ func (e *Error) Summary() string {
 
 func (e *Error) Error() string {
 	return strings.Join(slices.DeleteFunc([]string{e.Summary() + ".", e.Outline, e.Next}, func(paragraph string) bool { return paragraph == "" }), "\n\n")
-}
-
-// IsRefusal reports whether the server understood the call and said no, so that it would again.
-func (e *Error) IsRefusal() bool {
-	return e.Kind != Transient && e.Kind != Full && e.Status != 0 && !ServerAtFault(e.Status)
-}
-
-// RefusesSession reports whether a server has refused a call about a session, and not the secret that came with it.
-// To send that call again would not help.
-func (e *Error) RefusesSession() bool { return e.IsRefusal() && e.Kind != Rejected }
-
-// IsClear reports whether the server has said that the secret or the grant is wrong. Any other failure may be a
-// firewall's, an outage's or the block's own.
-func (e *Error) IsClear() bool { return e.Kind == Rejected || e.Kind == DeadGrant }
-
-// Counts reports whether the failure may have brought the account nearer to a lock-out. Any answer
-// that is not known to be harmless does.
-func (e *Error) Counts() bool {
-	switch {
-	case e.Trial != SecretSent:
-		return e.Trial == SecretAnswered
-	case e.Kind == Rejected:
-		return true
-	default:
-		return (e.Kind == Failed || e.Kind == DeadGrant) && !Harmless(e.Status)
-	}
-}
-
-// Harmless reports whether a status, or zero for no reply, shows that no secret was judged.
-func Harmless(status int) bool {
-	return status == 0 || status == http.StatusNotFound || status == http.StatusMethodNotAllowed || status == http.StatusProxyAuthRequired || ServerAtFault(status)
-}
-
-// ServerAtFault reports whether an HTTP status says nothing against the request itself.
-func ServerAtFault(status int) bool {
-	return status >= http.StatusInternalServerError || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout
 }
 
 // Advise returns a copy of e with more to do.

@@ -116,12 +116,8 @@ func (c *Client) attempt(parent context.Context, deadline time.Time, call Call, 
 	}
 	result.sent = true
 	if result.failure != nil {
-		result.failure.Status = response.StatusCode
-		isUnclear := result.failure.Kind == token.Failed || result.failure.Trial == token.SecretAnswered
-		if response.StatusCode == http.StatusUnauthorized && isUnclear {
-			result.failure.Kind = token.Rejected
-		}
-		if result.failure.Counts() && call.Repeat != Freely {
+		result.failure.Answered(response.StatusCode, result.reply.IsPage())
+		if result.failure.Verdict() != token.NoTry && call.Repeat != Freely {
 			NameClock(result.failure, response.Header)
 		}
 	}
@@ -140,7 +136,7 @@ func (c *Client) judge(response *http.Response, started time.Time, call Call) ou
 	case readErr != nil:
 		failure := c.readFailure(cmp.Or(context.Cause(response.Request.Context()), readErr))
 		if !token.Harmless(response.StatusCode) {
-			failure.Trial = token.SecretAnswered
+			failure.KnownVerdict = token.UnclearTry // What was cut off may have been a refusal.
 		}
 		return outcome{failure: failure, reply: reply}
 	case reply.IsRedirect() && !call.ReadsRedirects:

@@ -165,9 +165,9 @@ func (c *Client) Do(ctx context.Context, call Call) error {
 		failure := c.Scrubbed(result.failure)
 		failure.MaybeSpent = call.Repeat == Never && result.sent
 		if call.Repeat == Freely {
-			failure.Trial = token.SecretNotSent
+			failure.KnownVerdict = token.NoTry
 		}
-		isFinal := failure.MaybeSpent || failure.Issued || failure.Counts()
+		isFinal := failure.MaybeSpent || failure.Session == token.Issued || failure.Verdict() != token.NoTry
 		if previous != nil && !isFinal && !time.Now().Before(deadline) {
 			return previous // The last attempt had too little time to say anything new.
 		}

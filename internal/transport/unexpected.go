@@ -57,6 +57,9 @@ func (r Reply) Unexpected(wanted string) *token.Error {
 	return failure
 }
 
+// IsPage reports whether the reply is a page of HTML, which a gateway or a firewall may have sent.
+func (r Reply) IsPage() bool { return r.format == formatHTML }
+
 // SuggestsWrongURL reports whether the reply looks like that of something other than the API.
 func (r Reply) SuggestsWrongURL() bool {
 	return r.format == formatHTML || r.IsRedirect() || slices.Contains([]int{http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusGone, http.StatusMisdirectedRequest}, r.Status)

@@ -45,7 +45,9 @@ func CallForToken(ctx context.Context, client *transport.Client, call transport.
 			return nil
 		}
 		failure := *token.AsError(err)
-		failure.Issued = t.Access != ""
+		if t.Access != "" {
+			failure.Session = token.Issued
+		}
 		return &failure
 	}
 	err := client.Do(ctx, call)
@@ -100,12 +102,11 @@ func Refreshing(t token.Token, err error) (token.Token, error) {
 	if err == nil {
 		return t, nil
 	}
-	failure := *token.AsError(err)
-	failure.Trial = token.SecretNotSent
+	failure := token.AsError(err).WithVerdict(token.NoTry)
 	if failure.Kind == token.Rejected {
 		failure.Kind = token.DeadGrant
 	}
-	return t, &failure
+	return t, failure
 }
 
 // TrimEndpoint returns u as text without a query, a trailing slash or a pasted endpoint: the first of

@@ -70,7 +70,7 @@ func (c Conditions) UnlessBusy(reply transport.Reply, err error) error {
 	}
 	busy := *token.AsError(err)
 	busy.Kind, busy.Cause, busy.Next = token.Transient, "The server is busy", "Try again later, or raise http.max_retries."
-	return &busy
+	return busy.WithVerdict(token.NoTry)
 }
 
 func (c Condition) allows(status int) bool { return c.Status == 0 || c.Status == status }

@@ -22,6 +22,8 @@ type OAuthReader struct {
 	TakesIDToken bool
 	// SingleUse is set when the request carried a code or a refresh token.
 	SingleUse bool
+	// PresentsAssertion is set when the grant is an assertion or a subject token.
+	PresentsAssertion bool
 	// refreshToken stays in force if the reply has no new one (RFC 6749 section 6).
 	refreshToken string
 }
@@ -97,13 +99,32 @@ func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error 
 	} else if !token.Harmless(reply.Status) {
 		failure.Next = o.adviceOnUnknown(failure.Next, reply.Status, stated)
 	}
-	// These two codes blame the block, and the refresh token may well be alive.
-	blamesBlock := strings.EqualFold(code, "invalid_scope") || strings.EqualFold(code, "invalid_target")
-	refusesRefreshToken := reply.Status == http.StatusBadRequest && o.refreshToken != "" && !blamesBlock
-	if failure.Kind == token.Failed && (refusesRefreshToken || reply.Status == http.StatusUnauthorized) {
-		failure.Kind = o.refusal()
+	refusesGrant := (reply.Status == http.StatusBadRequest && o.refreshToken != "") || (reply.Status == http.StatusUnauthorized && o.SingleUse)
+	switch failure.KnownVerdict = VerdictOnOAuthCode(code, o.PresentsAssertion); {
+	case failure.KnownVerdict != 0, failure.Kind != token.Failed, reply.IsPage():
+	case o.refreshToken != "" && (refusesGrant || reply.OK()) && namesTheToken().MatchString(code+" "+message):
+		failure.Kind, failure.Next = token.DeadGrant, o.CheckGrant
+	case refusesGrant && o.refreshToken == "":
+		failure.Kind = token.DeadGrant
+	case refusesGrant:
+		failure.KnownVerdict = token.ClearRefusal // The server has not said that the refresh token is at fault.
 	}
 	return failure
+}
+
+// namesTheToken matches the words in which servers say that a refresh token is dead without invalid_grant.
+var namesTheToken = lazy.Regexp(`(?i)refresh.?token|(invalid|expired|revoked).token|token.(is.)?(inactive|invalid|expired|revoked)`)
+
+// VerdictOnOAuthCode returns what an error code of RFC 6749 says about the secret, or zero if its status must decide.
+func VerdictOnOAuthCode(code string, presentsAssertion bool) token.Verdict {
+	switch code = strings.ToLower(code); {
+	case code == "invalid_scope", code == "invalid_target", code == "unsupported_grant_type":
+		return token.NoTry
+	case code == "invalid_grant" && presentsAssertion:
+		return token.UnclearTry // The server's trust policy may be at fault, and may be mended.
+	default:
+		return 0
+	}
 }
 
 func (o OAuthReader) adviceOnUnknown(general string, status int, isStated bool) string {

@@ -93,13 +93,12 @@ func (w *Identity) Bind(secret string) string {
 // Excuse keeps a refusal from being held against a secret: no account locks over a platform's JWT, and
 // the cure is a change at the server.
 func (w *Identity) Excuse(err error) error {
-	if w == nil || err == nil || !token.AsError(err).Counts() {
+	if w == nil || err == nil || token.AsError(err).Verdict() == token.NoTry {
 		return err
 	}
-	excused := *token.AsError(err)
-	excused.Trial = token.SecretNotSent
+	excused := token.AsError(err).WithVerdict(token.NoTry)
 	if excused.Kind != token.Rejected && excused.Status != http.StatusForbidden {
-		return &excused
+		return excused
 	}
 	excused.Kind = token.Denied
 	return excused.Advise("Check that the server trusts the workload's issuer, subject and audience.")

@@ -120,7 +120,7 @@ func (c Adapter) Fetch(ctx context.Context) (token.Token, error) {
 	if len(c.Secrets) == 0 {
 		err = c.Workload.Excuse(err)
 	}
-	if err != nil && token.AsError(err).Counts() {
+	if err != nil && token.AsError(err).Verdict() != token.NoTry {
 		err = c.withLikelyCauses(token.AsError(err))
 	}
 	return session, err

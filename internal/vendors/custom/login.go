@@ -31,7 +31,7 @@ func (c Adapter) logIn(ctx context.Context) (session token.Token, err error) {
 			if !holdsSecret && !secretAnswered {
 				return c.BusyWhen.UnlessBusy(reply, openingNothing(err))
 			}
-			return c.judged(reply, err)
+			return c.judged(step.RequestTemplate, reply, err)
 		}
 		if err := c.Client.Do(ctx, call); err != nil {
 			return session, blame(err, secretAnswered).Advise("This was " + name + " of `steps`.")
@@ -78,7 +78,7 @@ func (c Adapter) mint(ctx context.Context, session token.Token) (token.Token, er
 	if err := render.failure("mint"); err != nil {
 		failure := c.Client.Scrubbed(token.AsError(err))
 		if !c.isSelfMade() {
-			failure.Trial, failure.MayBeOpen = token.SecretAnswered, true
+			failure.KnownVerdict, failure.Session = token.UnclearTry, token.MayBeOpen
 		}
 		return session, failure
 	}
@@ -103,9 +103,11 @@ func repeatOf(holdsSecret bool) transport.Repeat {
 func blame(err error, secretAnswered bool) *token.Error {
 	failure := *token.AsError(err)
 	if secretAnswered && failure.Status != 0 && failure.Kind != token.Transient {
-		failure.Trial = token.SecretAnswered
+		failure.KnownVerdict = max(failure.Verdict(), token.UnclearTry)
 	}
-	failure.MayBeOpen = failure.MayBeOpen || secretAnswered
+	if secretAnswered {
+		failure.Session = max(failure.Session, token.MayBeOpen)
+	}
 	return &failure
 }
 
@@ -114,7 +116,7 @@ func openingNothing(err error) error {
 		return nil
 	}
 	failure := *token.AsError(err)
-	failure.MayBeOpen = false
+	failure.Session = token.NotOpened
 	return &failure
 }
 
@@ -122,7 +124,7 @@ func openingNothing(err error) error {
 func unclear(err error) *token.Error {
 	failure := *token.AsError(err)
 	if failure.Kind == token.Rejected {
-		failure.Kind = token.Failed
+		failure.Kind, failure.KnownVerdict = token.Failed, min(failure.Verdict(), token.UnclearTry)
 	}
 	return &failure
 }
@@ -142,7 +144,7 @@ func (c Adapter) requestToken(ctx context.Context, name string, request RequestT
 		if c.RejectedWhen.Match(reply) || (err != nil && c.BusyWhen.Match(reply)) {
 			t.Access = "" // The block says that this is no login.
 		}
-		return t, c.judged(reply, err)
+		return t, c.judged(request, reply, err)
 	})
 }
 
@@ -161,15 +163,19 @@ func (c Adapter) continued(session, next token.Token, reply transport.Reply) tok
 }
 
 // judged adds what the block knows of a reply to a secret. err is nil for one that looks like a success.
-func (c Adapter) judged(reply transport.Reply, err error) error {
-	isRejected := c.RejectedWhen.Match(reply)
-	if code := reply.Text("error"); err != nil && !token.Harmless(reply.Status) && (code == "invalid_client" || code == "invalid_grant") {
-		isRejected = true
+func (c Adapter) judged(request RequestTemplate, reply transport.Reply, err error) error {
+	isNamed, code := c.RejectedWhen.Match(reply), reply.Text("error")
+	if err == nil && !isNamed {
+		return nil
 	}
-	if isRejected {
-		failure := *token.AsError(cmp.Or(err, error(&token.Error{Code: fmt.Sprint("HTTP ", reply.Status), Detail: c.Response.message(reply)})))
+	failure := *token.AsError(cmp.Or(err, error(&token.Error{Code: fmt.Sprint("HTTP ", reply.Status), Detail: c.Response.message(reply)})))
+	if isNamed || (!token.Harmless(reply.Status) && (code == "invalid_client" || code == "invalid_grant")) {
 		failure.Kind, failure.Cause, failure.Next = token.Rejected, "The server rejected the secret", checkRequest
-		err = &failure
 	}
-	return c.BusyWhen.UnlessBusy(reply, err)
+	if !isNamed && !token.Harmless(reply.Status) {
+		failure.KnownVerdict = vendors.VerdictOnOAuthCode(code, presentsAssertion().MatchString(request.sent()))
+	}
+	return c.BusyWhen.UnlessBusy(reply, &failure)
 }
+
+var presentsAssertion = lazy.Regexp(`\b(assertion|subject_token)\b`)

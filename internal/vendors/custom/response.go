@@ -95,7 +95,9 @@ func (p ResponsePaths) lacking(reply transport.Reply, wanted string) error {
 		failure.Detail = strings.TrimPrefix(failure.Detail+"; its message is: "+message, "; ")
 	}
 	if !reply.SuggestsWrongURL() {
-		failure.Next, failure.MayBeOpen = "", p.message(reply) == ""
+		if failure.Next = ""; p.message(reply) == "" {
+			failure.Session = token.MayBeOpen
+		}
 	}
 	return failure.Advise(checkSecretAndPaths)
 }

@@ -110,7 +110,7 @@ func (o *Adapter) parse(call tokenCall, reply transport.Reply) (token.Token, err
 	}
 	t.Offline = t.Offline || hasScope(t.Extra[token.ScopeKey], offlineAccess)
 	if t.ExpiresAt.IsZero() && o.TTL > 0 {
-		t.ExpireAt(t.ObtainedAt.Add(o.TTL))
+		t.AssumeLife(t.ObtainedAt.Add(o.TTL))
 	}
 	vendors.ExpireWithJWT(&t)
 	return t, nil
@@ -125,6 +125,7 @@ func values(t vendors.Outcome) map[string]string {
 // reader gives advice that fits the block's grant.
 func (o *Adapter) reader() vendors.OAuthReader {
 	reader := vendors.OAuthReader{Server: "The authorization server", CheckClient: o.clientAdvice(), TakesIDToken: true}
+	reader.PresentsAssertion = o.Grant == GrantJWTBearer || o.Grant == GrantTokenExchange
 	switch o.Grant {
 	case GrantAuthorizationCode:
 		reader.CheckGrant = "The code has been used or has expired, or redirect_uri or code_verifier is not the one it was issued for."
