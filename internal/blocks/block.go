@@ -80,7 +80,7 @@ func (b *Block) TakeWarnings() []settings.Problem {
 func (b *Block) forBroker() broker.Block {
 	return broker.Block{
 		Adapter: b.Adapter, Network: b.network, Variant: b.Variant, Revoke: b.Revoke, Timeout: b.Client.Options().Timeout,
-		SpareStore: b.run.stores.spareStore, RetryRejected: settings.RetryRejected.Get(b.arguments), Arguments: b.arguments.StoredArguments,
+		HowToForget: b.run.stores.howToForget, SpareStore: b.run.stores.spareStore, RetryRejected: settings.RetryRejected.Get(b.arguments), Arguments: b.arguments.StoredArguments,
 	}
 }
 
@@ -135,8 +135,8 @@ func (b *Block) forBrokerOn(kept *store.Store) broker.Block {
 }
 
 // Prune is broker.Broker.Prune.
-func (b *Block) Prune(ctx context.Context, kept *store.Store, cell *store.Cell) (broker.Report, error) {
-	return b.run.broker.Prune(ctx, b.forBrokerOn(kept), cell)
+func (b *Block) Prune(ctx context.Context, kept *store.Store, cell *store.Cell, inOtherEntries []store.Session) (broker.Report, error) {
+	return b.run.broker.Prune(ctx, b.forBrokerOn(kept), cell, inOtherEntries...)
 }
 
 // RevokeAll is broker.Broker.RevokeAll.

@@ -53,6 +53,20 @@ func howToSignIn(v *vendors.Vendor, block, kept *settings.Settings) string {
 	return "To sign in, run:\n\n  " + line
 }
 
+// howToForget gives the command that removes an entry from the run's store.
+func (s *stores) howToForget(id string) string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	words := []string{program(), "store", "forget", id}
+	if s.settings != nil {
+		words = append(words, s.settings.PublicFlags(StoreFlagPrefix, store.TokenDirectory)...)
+		for _, variable := range s.settings.SecretVariables() {
+			words = append(words, "--"+AskForFlag, variable)
+		}
+	}
+	return shellCommand(runtime.GOOS, words)
+}
+
 // signInByName looks in the current folder for a block that the login command would read to the same effect, with
 // no help from a flag or the environment. It returns nil if there is none, or if the reader may be at another machine.
 func signInByName(v *vendors.Vendor, block, kept *settings.Settings) []string {

@@ -30,11 +30,11 @@ type stores struct {
 	spareFailure error
 }
 
-// UseStore gives the run a store that is open already.
-func (r *Run) UseStore(kept *store.Store) {
+// UseStore gives the run a store that is open already, and the settings that it was opened with.
+func (r *Run) UseStore(kept *store.Store, openedWith *settings.Settings) {
 	r.stores.mu.Lock()
 	defer r.stores.mu.Unlock()
-	r.stores.opened, r.stores.settings = kept, settings.Resolve(store.Settings, nil)
+	r.stores.opened, r.stores.settings = kept, openedWith
 }
 
 // open lets a failure stand for the whole run, so that each block does not wait for it anew.
@@ -77,6 +77,7 @@ func (s *stores) spareStore(ctx context.Context) (*store.Store, error) {
 		return nil, err
 	}
 	config := store.ReadConfig(read)
+	s.settings = read
 	ctx, cancel := config.Briefly(context.WithoutCancel(ctx))
 	defer cancel()
 	if s.spare, err = store.OpenSpare(ctx, config); err != nil {

@@ -41,6 +41,8 @@ type Block struct {
 	signingIn bool
 	// HowToSignIn gives the command that starts the chain of a block with `login`.
 	HowToSignIn func() string
+	// HowToForget gives the command that removes an entry of the store. It may be nil.
+	HowToForget func(id string) string
 }
 
 func (b Block) arguments() token.Arguments {
@@ -75,7 +77,7 @@ type Terms struct {
 	KeepsAlive bool
 	// SessionHolds names the work that is lost when a relayed session is replaced, if any is.
 	SessionHolds string
-	Holder       Holder
+	Holder       HolderKind
 	// Renew turns down the token that is stored.
 	Renew bool
 	// WasGiven reports whether a text is somewhere in the block's arguments. It may be nil.

@@ -38,13 +38,7 @@ func (c *chain) findCell(ctx context.Context) (*store.Cell, error) {
 	if err := c.learnRecipient(ctx); err != nil {
 		return nil, err
 	}
-	for _, requester := range c.recipient.OtherRequesters {
-		respelt := token.Identity{Requester: requester, Grant: c.identity.Grant}
-		if formatOne, err := c.read(ctx, respelt.Entry()); err != nil || formatOne.Entry.Held().HasOrHadToken() {
-			return formatOne, err
-		}
-	}
-	return cell, nil
+	return c.findUnderOtherSpellings(ctx, cell)
 }
 
 func (c *chain) read(ctx context.Context, identity string) (*store.Cell, error) {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/authtoken/terraform-provider-authtoken/internal/lockout"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -18,16 +19,11 @@ type credential struct {
 	refreshed *token.Token
 }
 
-func (c *credential) renew(ctx context.Context) (t token.Token, err error) {
+func (c *credential) renew(ctx context.Context) (token.Token, error) {
 	if c.block.Store != nil {
-		t, err = c.throughStore(ctx, c)
-	} else {
-		t, err = c.refreshOrLogIn(ctx)
+		return c.throughStore(ctx, c)
 	}
-	if err == nil && c.identity.Account.AtLogin == token.WholeSecret {
-		c.gate.NoteToken()
-	}
-	return t, err
+	return c.refreshOrLogIn(ctx)
 }
 
 func (c *credential) refreshOrLogIn(ctx context.Context) (token.Token, error) {
@@ -45,6 +41,8 @@ func (c *credential) refreshOrLogIn(ctx context.Context) (token.Token, error) {
 			return refreshed, nil
 		}
 		return fetched, err
+	case errors.Is(err, lockout.ErrLeftToLogin):
+		return c.logInAndImprove(ctx)
 	case err == nil, errors.Is(err, store.ErrChanged), token.AsError(err).Kind == token.Rejected, time.Since(started) >= c.block.Timeout:
 		return refreshed, err
 	default:
@@ -77,7 +75,7 @@ func (c *credential) logInAnew(ctx context.Context) (token.Token, error) {
 		return token.Token{}, errOnlyALoginHelps
 	}
 	// Revoking comes first, so that it frees a slot and cannot end the new token too.
-	if err := c.sweepBefore(ctx, c.spentToken()); err != nil {
+	if err := c.endUnheldBefore(ctx, c.spentToken()); err != nil {
 		return token.Token{}, err
 	}
 	return c.logIn(ctx, c.adapter.Fetch, c)
@@ -89,7 +87,9 @@ func (c *credential) spentToken() *store.Session {
 		return nil
 	}
 	stored := c.storedSession()
-	if stored.WasRefused || stored.Expired() || (stored.Lifetime == 0 && !(need{runBegan: time.Now()}).isOutlastedBy(stored.Token)) {
+	// After a refresh that met an outage, the login will fail too, and the token had better stay.
+	isTurnedDown := c.need.renew && (stored.WasRefreshed || !c.canRefresh(stored.Token))
+	if isTurnedDown || stored.MayHaveEnded || stored.Expired() || (stored.Lifetime == 0 && !(need{runBegan: time.Now()}).isOutlastedBy(stored.Token)) {
 		return &stored
 	}
 	return nil
@@ -98,17 +98,17 @@ func (c *credential) spentToken() *store.Session {
 // storedSession is the entry's token, with what this renewal knows of it.
 func (c *credential) storedSession() store.Session {
 	t := c.cell.Entry.Token()
-	return store.Session{Token: t, WasRefused: c.need.refused != nil && c.need.refused.Same(t), WasRefreshed: c.refreshed != nil && c.refreshed.Same(t)}
+	return store.Session{Token: t, MayHaveEnded: c.need.refused != nil && c.need.refused.Same(t), WasRefreshed: c.refreshed != nil && c.refreshed.Same(t)}
 }
 
-func (c *credential) sweepBefore(ctx context.Context, outgoing *store.Session) error {
+func (c *credential) endUnheldBefore(ctx context.Context, outgoing *store.Session) error {
 	if c.share.stored == nil || !c.revokes() {
 		return nil
 	}
 	if outgoing != nil {
-		c.share.stored.letGoOf(ctx, outgoing.Token)
+		c.share.stored.letGoOf(ctx, outgoing.Token, c.need.renew)
 	}
-	return sweep{caller: c.caller, cell: c.cell, holders: c.share.stored.list, outgoing: outgoing}.runQuietly(ctx)
+	return cleanup{caller: c.caller, cell: c.cell, holders: c.share.stored.list, outgoing: outgoing}.runQuietly(ctx)
 }
 
 // logInAndImprove allows for a server that hands out an old token, which all its callers share.
@@ -129,10 +129,8 @@ func (c *credential) logInAndImprove(ctx context.Context) (token.Token, error) {
 }
 
 func (c *credential) refreshSession(ctx context.Context, t token.Token) (token.Token, error) {
-	if c.hasFewSlots() {
-		if err := c.sweepBefore(ctx, nil); err != nil {
-			return token.Token{}, err
-		}
+	if err := c.endUnheldBefore(ctx, nil); err != nil {
+		return token.Token{}, err
 	}
 	before := c.refreshed
 	c.refreshed = &t

@@ -83,7 +83,7 @@ func judgeRevocation(s store.Session, err error) (Outcome, *token.Error) {
 	}
 	failure := token.AsError(err)
 	// Servers refuse a dead token in many ways.
-	isExpected := (s.Arrived() && !s.MayBeLive()) || ((s.WasRefreshed || s.WasRefused) && failure.IsRefusal())
+	isExpected := (s.Arrived() && !s.MayBeLive()) || ((s.WasRefreshed || s.MayHaveEnded) && failure.IsRefusal())
 	switch {
 	case isExpected:
 		return WasOver, nil

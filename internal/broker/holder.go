@@ -3,6 +3,7 @@ package broker
 import (
 	"context"
 	"crypto/rand"
+	"fmt"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -11,15 +12,15 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
-// Holder says who uses a block's token, and so when they let go of it.
-type Holder string
+// HolderKind says who uses a block's token, and so when they let go of it.
+type HolderKind string
 
 const (
 	// Run is a plan, an apply or exec. It lets go when it closes the block.
-	Run Holder = ""
+	Run HolderKind = ""
 	// TokenCommand and DataSource hand the token to something that no process of ours sees.
-	TokenCommand Holder = "token"
-	DataSource   Holder = "data source"
+	TokenCommand HolderKind = "token"
+	DataSource   HolderKind = "data source"
 )
 
 const (
@@ -48,21 +49,28 @@ func newStoredHolder(s *share) *storedHolder {
 }
 
 // hold is step 1 of stored_sessions.go, for the share's current token. It reports whether that may be used.
-func (h *storedHolder) hold(ctx context.Context, t token.Token, by Holder, givenUp *token.Token) bool {
+func (h *storedHolder) hold(ctx context.Context, t token.Token, by HolderKind, givenUp *token.Token) bool {
 	if h == nil {
 		return true
 	}
-	var isNew bool
-	if by == Run {
-		isNew = !slices.Contains(h.listed, store.SessionID(t))
-		isNew = h.writeRunsHold(ctx, false) && isNew
-	} else {
-		isNew = h.writeUnseenHold(ctx, t, by, givenUp)
-	}
-	if !isNew || t.IsLeftOpen || !h.reload(ctx) {
+	if !h.join(ctx, t, by, givenUp) || t.IsLeftOpen || !h.reload(ctx) {
 		return true
 	}
 	return h.cell.Entry.Token().Access == t.Access || t.Expired()
+}
+
+// join reports whether it has made the holder a new one of the session.
+func (h *storedHolder) join(ctx context.Context, t token.Token, by HolderKind, givenUp *token.Token) (isNew bool) {
+	if by != Run {
+		return h.writeUnseenHold(ctx, t, by, givenUp)
+	}
+	wasListed := slices.Contains(h.listed, store.SessionID(t))
+	return h.writeRunsHold(ctx, false) && !wasListed
+}
+
+// unseenID tells a block that revokes nothing from one that does, so that the latter cannot give up the former's claim.
+func (h *storedHolder) unseenID(by HolderKind, t token.Token) string {
+	return fmt.Sprint(by, " ", h.share.caller.revokes(), " ", store.SessionID(t))
 }
 
 func (h *storedHolder) reload(ctx context.Context) bool {
@@ -114,11 +122,11 @@ func (h *storedHolder) beat() {
 }
 
 // writeUnseenHold reports whether the holder is new to the session. givenUp may be nil.
-func (h *storedHolder) writeUnseenHold(ctx context.Context, t token.Token, by Holder, givenUp *token.Token) (isNew bool) {
+func (h *storedHolder) writeUnseenHold(ctx context.Context, t token.Token, by HolderKind, givenUp *token.Token) (isNew bool) {
 	if t.IsLeftOpen && (givenUp == nil || givenUp.IsLeftOpen) {
 		return false
 	}
-	idOf := func(t token.Token) string { return string(by) + " " + store.SessionID(t) }
+	idOf := func(t token.Token) string { return h.unseenID(by, t) }
 	until := func(length time.Duration) time.Time {
 		if end := time.Now().Add(length); t.Lifetime == 0 || end.Before(t.ExpiresAt) {
 			return end
@@ -134,14 +142,22 @@ func (h *storedHolder) writeUnseenHold(ctx context.Context, t token.Token, by Ho
 		if givenUp != nil {
 			delete(holders, idOf(*givenUp))
 		}
-		holders[idOf(t)] = store.Holder{Until: until(unseenHold + holdSlack), Stays: true, Sessions: []string{store.SessionID(t)}}
+		holders[idOf(t)] = store.Holder{Until: until(unseenHold + holdSlack), Sessions: []string{store.SessionID(t)}}
 		return givenUp != nil || before.Until.Before(until(unseenHold))
 	})
 	return isNew && err == nil
 }
 
-// letGoOf is for a token that a relay can no longer use, so that the run's own hold does not keep it from being revoked.
-func (h *storedHolder) letGoOf(ctx context.Context, spent token.Token) {
+// letGoOf keeps this process's own claim from stopping the revocation of a token that it is about to replace.
+func (h *storedHolder) letGoOf(ctx context.Context, spent token.Token, isRenewed bool) {
+	if isRenewed {
+		_, _ = h.list.Read(ctx)
+		_ = h.list.Update(ctx, func(holders store.Holders) bool { // Failing that, the session stays for an hour.
+			_, wasHeld := holders[h.unseenID(TokenCommand, spent)]
+			delete(holders, h.unseenID(TokenCommand, spent))
+			return wasHeld
+		})
+	}
 	if current := h.share.current.Load(); current != nil && current.Access == spent.Access {
 		h.share.current.CompareAndSwap(current, nil)
 		h.writeRunsHold(ctx, false)
@@ -150,19 +166,24 @@ func (h *storedHolder) letGoOf(ctx context.Context, spent token.Token) {
 
 // narrowHold follows the end of a lease. The run may have been the last holder of a replaced session.
 func (h *storedHolder) narrowHold(ctx context.Context) {
-	if h == nil || !h.writeRunsHold(ctx, false) {
+	if h == nil {
 		return
 	}
+	before := h.listed
 	// A run that replaces the token writes to the holders too, so the entry need not be read after every plan.
-	hadReplaced := h.cell != nil && len(store.As[store.Reusable](h.cell.Entry).Replaced) > 0
-	if (hadReplaced || h.list.HasMetOthers) && h.reload(ctx) {
-		h.sweep(ctx)
+	wasReplaced := func() bool {
+		return h.cell != nil && slices.ContainsFunc(store.As[store.Reusable](h.cell.Entry).Replaced, func(s store.Session) bool {
+			return slices.Contains(before, store.SessionID(s.Token))
+		})
+	}
+	if h.writeRunsHold(ctx, false) && (wasReplaced() || h.list.HasMetOthers) && h.reload(ctx) && wasReplaced() {
+		h.endUnheld(ctx)
 	}
 }
 
-// sweep revokes what has no holder, going by the entry as it was last read.
-func (h *storedHolder) sweep(ctx context.Context) {
+// endUnheld revokes what has no holder, going by the entry as it was last read.
+func (h *storedHolder) endUnheld(ctx context.Context) {
 	if h != nil && h.cell != nil {
-		sweep{caller: h.share.caller, cell: h.cell, holders: h.list}.runIfDue(ctx)
+		cleanup{caller: h.share.caller, cell: h.cell, holders: h.list}.runIfDue(ctx)
 	}
 }

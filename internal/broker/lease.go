@@ -61,7 +61,7 @@ func (l *Lease) Live(ctx context.Context) (token.Token, error) {
 // Replace returns the successor of a token that the API refused. Callers with the same token
 // cause one exchange between them.
 func (l *Lease) Replace(ctx context.Context, refused token.Token) (token.Token, error) {
-	l.share.table().update(l.share, refused, func(s *store.Session) { s.WasRefused = true })
+	l.share.table().update(l.share, refused, func(s *store.Session) { s.MayHaveEnded = true })
 	return l.share.obtain(ctx, need{oneRequest: true, refused: &refused})
 }
 

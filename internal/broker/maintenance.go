@@ -17,14 +17,15 @@ type Report struct {
 	Warnings    []settings.Problem
 }
 
-// Prune revokes the sessions of an entry that no run will be given again, unless they have a holder.
-func (b *Broker) Prune(ctx context.Context, block Block, cell *store.Cell) (Report, error) {
+// Prune revokes the sessions of an entry that no run will be given again, unless they have a holder. A
+// server that gives all callers one token may have put that in other entries too, whose sessions come last.
+func (b *Broker) Prune(ctx context.Context, block Block, cell *store.Cell, inOtherEntries ...store.Session) (Report, error) {
 	unlock, err := cell.Claim(ctx)
 	if err != nil {
 		return Report{}, err
 	}
 	defer unlock()
-	w := sweep{caller: b.newCaller(block, block.Adapter.Identity()), cell: cell, holders: block.Store.HoldersOf(cell.Identity()), use: askedFor}
+	w := cleanup{caller: b.newCaller(block, block.Adapter.Identity()), cell: cell, holders: block.Store.HoldersOf(cell.Identity()), use: askedFor, inOtherEntries: inOtherEntries}
 	if unwanted := cell.Entry.Unwanted(); len(unwanted) > 0 && unwanted[len(unwanted)-1].Same(cell.Entry.Token()) {
 		w.outgoing = &unwanted[len(unwanted)-1]
 	}

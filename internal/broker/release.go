@@ -56,12 +56,14 @@ func (s *share) release(ctx context.Context, l *Lease) {
 		s.current.Store(nil)
 	}
 	s.stored.narrowHold(ctx)
-	for _, r := range s.endUnheld(ctx, anySession) {
+	for _, r := range s.endUnheld(ctx, wasUsed) {
 		s.caller.warnings.warnOf(r, retryAtExit)
 	}
 }
 
 func anySession(*session) bool { return true }
+
+func wasUsed(s *session) bool { return s.duty == revokeAfterUse }
 
 // endUnheld revokes, in parallel, the share's sessions that match and have no holder. One whose outcome is TryLater stays in the table.
 func (s *share) endUnheld(ctx context.Context, matches func(*session) bool) []Revocation {
@@ -124,7 +126,7 @@ func (s *share) freeSlots(ctx context.Context) {
 	}
 	ctx, cancel := closing(ctx)
 	defer cancel()
-	for _, r := range s.endUnheld(ctx, anySession) {
+	for _, r := range s.endUnheld(ctx, wasUsed) {
 		if r.Outcome == Refused {
 			s.caller.warnings.warnOf(r, "")
 		}
@@ -140,8 +142,8 @@ func (s *share) discard(ctx context.Context, t token.Token, isOpen bool) {
 	defer cancel()
 	revocations := []Revocation{{Outcome: Refused, Failure: &token.Error{Cause: "Nothing has arrived to end it with"}}}
 	if t.Arrived() || len(t.Extra) > 0 {
-		s.table().add(session{Session: store.Session{Token: t, WasRefused: !isOpen}, owner: s, duty: revokeAtOnce})
-		revocations = s.endUnheld(ctx, func(other *session) bool { return other.duty == revokeAtOnce })
+		s.table().add(session{Session: store.Session{Token: t, MayHaveEnded: !isOpen}, owner: s, duty: revokeAtOnce})
+		revocations = s.endUnheld(ctx, func(other *session) bool { return other.duty == revokeAtOnce && other.Same(t) })
 	}
 	for _, r := range revocations {
 		if r.Failure != nil && isOpen {

@@ -18,8 +18,6 @@ type renewal struct {
 	previous *token.Token
 	// cell is nil for a token that lives in memory alone.
 	cell *store.Cell
-	// isFromTheFuture is set if the stored token was issued later than now, by this machine's clock.
-	isFromTheFuture bool
 }
 
 // storedKind is what a credential and a chain do differently in the store.
@@ -73,17 +71,19 @@ func (r *renewal) reuseOrReplace(ctx context.Context, kind storedKind) (t token.
 
 func (r *renewal) storedTokenMeetsNeed() bool {
 	held := r.cell.Entry.Held()
-	return held.Shape == r.identity.Shape && held.Token.Access != "" && !held.Token.ObtainedAt.After(time.Now()) && r.need.isMetBy(held.Token)
+	return held.Shape == r.identity.Shape && held.Token.Access != "" && !isFromTheFuture(held.Token) && r.need.isMetBy(held.Token)
 }
+
+// isFromTheFuture allows for the second or two by which clocks that are kept in step still differ.
+func isFromTheFuture(t token.Token) bool { return time.Until(t.ObtainedAt) > 2*time.Second }
 
 // distrustTheFuture moves back the times of a token that a fast clock has stored. They are then the latest that can be
 // true, which is all that is known if the renewal fails.
 func (r *renewal) distrustTheFuture(ctx context.Context) {
-	ahead := time.Until(r.cell.Entry.Token().ObtainedAt)
-	if ahead <= 0 {
+	if !isFromTheFuture(r.cell.Entry.Token()) {
 		return
 	}
-	r.isFromTheFuture = true
+	ahead := time.Until(r.cell.Entry.Token().ObtainedAt)
 	corrected := r.cell.Entry
 	corrected.ChangeHeld(func(held *store.Held) {
 		for _, at := range []*time.Time{&held.Token.ObtainedAt, &held.Token.ExpiresAt, &held.Token.RefreshExpiresAt} {
@@ -98,12 +98,12 @@ func (r *renewal) distrustTheFuture(ctx context.Context) {
 }
 
 // fallBack lets an opening block have the token whose early renewal has failed, unless the block has asked for better
-// or the server has said that the token's grant is dead. arrived is what the renewal got.
+// or its sign-in has ended. arrived is what the renewal got.
 func (r *renewal) fallBack(arrived token.Token, err error) (token.Token, error) {
 	old, isSound := r.previous, true
 	if r.cell != nil {
 		held := r.cell.Entry.Held()
-		old, isSound = &held.Token, held.Shape == r.identity.Shape && held.MovedTo == "" && !held.Token.ObtainedAt.After(time.Now()) && !r.isFromTheFuture
+		old, isSound = &held.Token, held.Shape == r.identity.Shape && held.MovedTo == "" && !isFromTheFuture(held.Token)
 	}
 	failure := token.AsError(err)
 	if old == nil || !isSound || arrived.Arrived() || failure.Kind == token.DeadGrant || !r.need.canMakeDoWith(*old) {
@@ -115,13 +115,6 @@ func (r *renewal) fallBack(arrived token.Token, err error) (token.Token, error) 
 
 func (r *renewal) held(t token.Token) store.Held {
 	return store.Held{Shape: r.identity.Shape, Token: t, Arguments: r.block.arguments()}
-}
-
-// upgrade replaces a format-1 entry. It is best effort, as a store that cannot be written still serves.
-func (r *renewal) upgrade(ctx context.Context, upgraded store.Entry) {
-	upgraded.Serial = r.cell.Entry.Serial
-	upgraded.ChangeHeld(func(held *store.Held) { held.Shape = r.cell.Entry.Held().Shape })
-	_ = r.cell.Write(ctx, upgraded)
 }
 
 // announce records the intent to present the entry's grant. blank is the content of an entry that is new.

@@ -83,8 +83,8 @@ func (s *share) obtain(ctx context.Context, n need) (token.Token, error) {
 			}
 		}
 		if s.stored.hold(ctx, t, holder, givenUp) || overtaken == maxOvertaken {
-			if hasReadTheStore := s.current.Load() != before; hasReadTheStore {
-				s.stored.sweep(ctx)
+			if s.caller.hasFewSlots() && s.current.Load() != before {
+				s.stored.endUnheld(ctx)
 			}
 			return t, nil
 		}
@@ -128,6 +128,9 @@ func (s *share) currentOrRenewed(ctx context.Context, n need) (t token.Token, tu
 }
 
 func (s *share) noteRenewal(ctx context.Context, r *renewal, t token.Token) {
+	if !r.identity.SingleUse() && r.identity.Account.AtLogin == token.WholeSecret {
+		r.gate.NoteToken()
+	}
 	if s.caller.block.Store != nil || !s.caller.revokes() {
 		s.table().add(session{Session: store.Session{Token: t}, owner: s, duty: leaveOpen})
 	}

@@ -132,7 +132,7 @@ func (c *chain) abandon(ctx context.Context, issued token.Token) string {
 	if c.cell != nil {
 		c.cell.Discard(ctx)
 	}
-	if _, canRevoke := c.block.Adapter.(token.Revoker); canRevoke && c.endSession(ctx, store.Session{Token: issued}, provenSecret).Outcome <= WasOver {
+	if _, canRevoke := c.block.Adapter.(token.Revoker); canRevoke && c.endSession(ctx, store.Session{Token: issued}, provenSecret).Failure == nil {
 		return "The tokens of this sign-in have been revoked."
 	}
 	return "The tokens of this sign-in could not be revoked. They stay live until they expire, or until you end the sign-in at the server."

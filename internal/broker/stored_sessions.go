@@ -22,26 +22,27 @@ import (
 //
 // So of two such runs, one at least sees the other. This does not protect a run that could not write to the store,
 // since a store that cannot be written must still serve. Holders' times are compared across machines' clocks.
+//
+// Some servers end all of a user's sessions with one. So a run revokes before it renews, and not afterwards, unless
+// slots are scarce or it was itself the last holder of a replaced session.
 
-const (
-	// retryPause is how long runs that renew nothing leave a failed revocation alone.
-	retryPause = time.Minute
-	// manySessions is how many live sessions an entry may have without a warning.
-	manySessions = 8
-)
+// manySessions is how many live sessions an entry may have without a warning.
+const manySessions = 8
 
-// sweep is one effort to revoke the replaced sessions of an entry. Its caller has the cell's lock.
-type sweep struct {
+// cleanup is one effort to revoke the replaced sessions of an entry. Its caller has the cell's lock.
+type cleanup struct {
 	*caller
 	cell    *store.Cell
 	holders *store.HolderList
 	use     secretUse
 	// outgoing is the entry's own token, if no run is to be given that again.
 	outgoing *store.Session
+	// inOtherEntries are sessions that are left to the entries which have them too.
+	inOtherEntries []store.Session
 }
 
 // replaced returns the live sessions that the entry has replaced, and the outgoing one.
-func (w sweep) replaced() []store.Session {
+func (w cleanup) replaced() []store.Session {
 	replaced := store.As[store.Reusable](w.cell.Entry).Replaced
 	if w.outgoing != nil && w.outgoing.Same(w.cell.Entry.Token()) && !w.outgoing.IsLeftOpen {
 		replaced = append(slices.Clone(replaced), *w.outgoing)
@@ -51,7 +52,7 @@ func (w sweep) replaced() []store.Session {
 
 // unheld reads the holders, and returns the replaced sessions that have none. Unless slots are scarce, a session also
 // waits for the others of its login, since revoking a token may end the one that a refresh gave for it.
-func (w sweep) unheld(ctx context.Context) ([]store.Session, error) {
+func (w cleanup) unheld(ctx context.Context) ([]store.Session, error) {
 	replaced := w.replaced()
 	if len(replaced) == 0 || w.cell.Entry.Spending != nil || w.cell.Entry.Held().MovedTo != "" {
 		return nil, nil
@@ -80,7 +81,7 @@ func (w sweep) unheld(ctx context.Context) ([]store.Session, error) {
 }
 
 // run returns an error only if the store has failed or changed.
-func (w sweep) run(ctx context.Context, budget time.Duration) ([]Revocation, error) {
+func (w cleanup) run(ctx context.Context, budget time.Duration) ([]Revocation, error) {
 	due, err := w.unheld(ctx)
 	if slices.ContainsFunc(due, func(s store.Session) bool { return s.Same(w.cell.Entry.Token()) }) {
 		held := w.cell.Entry.Held()
@@ -96,14 +97,19 @@ func (w sweep) run(ctx context.Context, budget time.Duration) ([]Revocation, err
 	revoking, cancel := context.WithTimeout(ctx, budget)
 	defer cancel()
 	var revocations []Revocation
+	var leftToOthers []Revocation
 	for _, s := range due {
+		if slices.ContainsFunc(w.inOtherEntries, func(other store.Session) bool { return other.Access == s.Access }) {
+			leftToOthers = append(leftToOthers, Revocation{Session: s})
+			continue
+		}
 		if revocations = append(revocations, w.endSession(revoking, s, w.use)); revocations[len(revocations)-1].Outcome == TryLater {
 			break
 		}
 	}
 	return revocations, w.cell.Insist(ctx, func(entry *store.Entry) bool {
 		content, isReusable := entry.Content.(store.Reusable)
-		*entry = entry.WithSessions(content.Held, remaining(content.Replaced, revocations))
+		*entry = entry.WithSessions(content.Held, remaining(content.Replaced, append(leftToOthers, revocations...)))
 		return isReusable
 	})
 }
@@ -116,23 +122,19 @@ func remaining(sessions []store.Session, revocations []Revocation) []store.Sessi
 		before := len(sessions)
 		sessions = slices.DeleteFunc(sessions, func(s store.Session) bool { return s.Same(r.Token) })
 		if r.Outcome == TryLater && len(sessions) < before {
-			r.RetryAt = time.Now().Add(retryPause)
 			sessions = append(sessions, r.Session)
 		}
 	}
 	return sessions
 }
 
-// runQuietly is run for a block that has other work. It warns of a refusal, and returns only store.ErrChanged.
-func (w sweep) runQuietly(ctx context.Context) error {
+// runQuietly is run for a block that has other work. It warns of each session that stays, and returns only store.ErrChanged.
+func (w cleanup) runQuietly(ctx context.Context) error {
 	w.use = ifHarmless
 	revocations, err := w.run(ctx, min(closeBudget, w.block.Timeout))
 	for _, r := range revocations {
-		switch r.Outcome {
-		case Refused:
-			w.warnings.warnOf(r, "")
-		case TryLater:
-			err = errors.Join(err, r.Failure)
+		if r.Outcome != WasOver {
+			w.warnings.warnOf(r, "It stays in the store, and the next renewal or `store prune` tries again.")
 		}
 	}
 	if errors.Is(err, store.ErrChanged) {
@@ -144,8 +146,8 @@ func (w sweep) runQuietly(ctx context.Context) error {
 }
 
 // runIfDue takes the lock itself, and only if there is something to do.
-func (w sweep) runIfDue(ctx context.Context) {
-	if !w.revokes() || slices.ContainsFunc(w.replaced(), func(s store.Session) bool { return time.Until(s.RetryAt) > 0 && time.Until(s.RetryAt) <= retryPause }) {
+func (w cleanup) runIfDue(ctx context.Context) {
+	if !w.revokes() {
 		return
 	}
 	if due, _ := w.unheld(ctx); len(due) == 0 {
@@ -153,7 +155,7 @@ func (w sweep) runIfDue(ctx context.Context) {
 	}
 	locking, cancel := w.block.Store.Briefly(ctx)
 	defer cancel()
-	// A run that keeps the lock for longer is renewing the token, and sweeps afterwards.
+	// A run that keeps the lock for longer is renewing the token, and revokes beforehand.
 	if unlock, err := w.cell.Lock(locking); err == nil {
 		defer unlock()
 		_ = w.runQuietly(ctx)
@@ -164,7 +166,7 @@ func (c *caller) warnOfMany(entry store.Entry) {
 	if live := len(entry.Sessions()); live > manySessions {
 		c.warnings.add("Many sessions of this block are live", fmt.Sprintf("The store has %d sessions at %s that may be live, and some servers limit their number. "+
 			"A session is revoked only once nothing may be using it, which is an hour after `token` or a data source has handed it out. "+
-			"Set response.ttl to the session's real life, so that it is reused, or run the script under `exec`, which ends its session at once. "+
+			"If the server states no expiry, set response.ttl to the session's real life, so that it is reused, or run the script under `exec`, which ends its session at once. "+
 			"If revocations fail, `store prune` says why.", live, c.identity.Listing.Host))
 	}
 }

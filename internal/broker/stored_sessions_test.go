@@ -70,7 +70,7 @@ func TestMoreThanEightLiveSessionsAreWarnedOf(t *testing.T) {
 }
 
 func TestRenewGivesUpOnlyTheClaimOfToken(t *testing.T) {
-	for first, want := range map[broker.Holder]string{broker.TokenCommand: "fetch fetch revoke:a1", broker.DataSource: "fetch fetch"} {
+	for first, want := range map[broker.HolderKind]string{broker.TokenCommand: "fetch revoke:a1 fetch", broker.DataSource: "fetch fetch"} {
 		playUndated(t, func(s *scene) {
 			s.wholeRuns(1, broker.Terms{Holder: first})
 			s.wholeRuns(1, broker.Terms{Holder: broker.TokenCommand, Renew: true})
@@ -110,7 +110,7 @@ func TestARunStartsOverIfItsSessionIsRevokedBeforeItHoldsIt(t *testing.T) {
 		other.nextRun(0)
 		meanwhile = func() { testkit.Must(other.try(broker.Terms{Holder: broker.TokenCommand, Renew: true})) }
 		testkit.Equal(s, "the token", s.open().Token.Access, "a2")
-		s.called("fetch fetch revoke:a1")
+		s.called("fetch revoke:a1 fetch")
 	})
 }
 
@@ -138,12 +138,23 @@ func TestARunThatTakesItsHoldAtTheLastMomentKeepsItsSession(t *testing.T) {
 func TestAReplacedSessionStaysUntilItIsRevokedOrWarnedOf(t *testing.T) {
 	playUndated(t, func(s *scene) {
 		s.failures["revoke"] = &token.Error{Kind: token.Transient, Cause: "Down"}
-		testkit.Lacks(s, s.wholeRuns(2, broker.Terms{}), "not revoked")
+		testkit.Contains(s, s.wholeRuns(2, broker.Terms{}), "not revoked Down", "It stays in the store")
 		clear(s.failures)
 		s.failures["revoke:a1"] = &token.Error{Kind: token.Denied, Cause: "Not allowed", Status: http.StatusForbidden}
 		testkit.Contains(s, s.wholeRuns(1, broker.Terms{}), "The token was not revoked Not allowed")
 		s.wholeRuns(1, broker.Terms{})
 		s.called("fetch revoke:a1 fetch revoke:a1 fetch revoke:a2 revoke:a3 fetch")
+	})
+}
+
+// Some servers end all of a user's sessions with one.
+func TestRunsThatFollowEachOtherRevokeOnlyBeforeALogin(t *testing.T) {
+	play(t, func(s *scene) {
+		s.cannotRefresh = true
+		s.useStore()
+		s.wholeRuns(3, broker.Terms{MinTTL: new(58 * time.Minute)})
+		s.wholeRuns(1, broker.Terms{})
+		s.called("fetch fetch revoke:a1 fetch")
 	})
 }
 

@@ -46,10 +46,10 @@ func TestARefreshThatMeetsAHardCapGivesWayToALogin(t *testing.T) {
 		want   string
 	}{
 		"well before the cap": {56 * time.Minute, nil, "fetch refresh"},
-		"minutes before":      {88 * time.Minute, nil, "fetch refresh fetch revoke:a1"},
+		"minutes before":      {88 * time.Minute, nil, "fetch refresh fetch"},
 		"at zero":             {90 * time.Minute, nil, "fetch refresh fetch"},
-		"short of min_ttl":    {56 * time.Minute, new(45 * time.Minute), "fetch refresh fetch revoke:a1"},
-		"short of any token":  {56 * time.Minute, new(2 * time.Hour), "fetch refresh fetch revoke:a1"},
+		"short of min_ttl":    {56 * time.Minute, new(45 * time.Minute), "fetch refresh fetch"},
+		"short of any token":  {56 * time.Minute, new(2 * time.Hour), "fetch refresh fetch"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			play(t, func(s *scene) {

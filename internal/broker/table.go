@@ -40,7 +40,7 @@ const (
 	// leaveOpen is for a token that outlives the run.
 	leaveOpen duty = iota
 	revokeAfterUse
-	// revokeAtOnce is for a token that no consumer is given.
+	// revokeAtOnce is for a token that no consumer is given. If that fails, it waits for the exit.
 	revokeAtOnce
 )
 
@@ -162,11 +162,11 @@ func (t *sessionTable) update(of *share, matching token.Token, change func(*stor
 	}
 }
 
-// owesAny reports whether a share has a session to revoke.
+// owesAny reports whether a share has a session to revoke when its last lease ends.
 func (t *sessionTable) owesAny(of *share) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return slices.ContainsFunc(t.sessions, func(s *session) bool { return s.owner == of && s.duty != leaveOpen })
+	return slices.ContainsFunc(t.sessions, func(s *session) bool { return s.owner == of && s.duty == revokeAfterUse })
 }
 
 // tokensInUse returns what the leases that match use now.
@@ -227,7 +227,7 @@ func (t *sessionTable) takeUnheld(of *share, matches func(*session) bool) (due [
 			continue
 		}
 		if taken = append(taken, s); s.Refresh != due[twin].Refresh || !slices.Equal(s.Cookies, due[twin].Cookies) {
-			s.WasRefused = true // The other revocation may come first.
+			s.MayHaveEnded = true // The other revocation may come first.
 			due = append(due, *s)
 		}
 	}

@@ -37,10 +37,23 @@ func (c *caller) forGuard() lockout.Block {
 			return kept.Tries(ctx, account, listing)
 		},
 	}
-	if starter, ok := c.adapter.(token.ChainStarter); ok && c.identity.Grant != "" {
-		guarded.WayOut = "The code or refresh token may have ended. " + starter.HowToReauthorize()
+	guarded.WayOut, guarded.HowToForget = c.wayOut, c.block.HowToForget
+	if guarded.HowToForget == nil {
+		guarded.HowToForget = func(id string) string { return "store forget " + id }
 	}
 	return guarded
+}
+
+func (c *caller) wayOut() string {
+	starter, canStart := c.adapter.(token.ChainStarter)
+	switch {
+	case c.identity.HasSignIn() && !c.block.signingIn && c.block.HowToSignIn != nil:
+		return "If the sign-in has ended, clear the count and sign in again. " + c.block.HowToSignIn()
+	case canStart && c.identity.Grant != "":
+		return "The code or refresh token may have ended. " + starter.HowToReauthorize()
+	default:
+		return ""
+	}
 }
 
 // blockDigest begins with the digest that earlier releases kept, which left secret arguments out.
@@ -53,46 +66,6 @@ func (c *caller) blockDigest() string {
 func (c *caller) guarded(ctx context.Context, call lockout.Call) error {
 	c.carryCountsOver(ctx)
 	return c.gate.Do(ctx, call)
-}
-
-// carryCountsOver moves what earlier releases counted to the account: the failures of one credential, and
-// those of all credentials at a server that blocks callers.
-func (c *caller) carryCountsOver(ctx context.Context) {
-	done, hasBegun := c.process.carriedOver.LoadOrStore(c.identity.Credential(), make(chan struct{}))
-	if hasBegun {
-		<-done.(chan struct{})
-		return
-	}
-	defer close(done.(chan struct{}))
-	c.carryOver(ctx, token.Digest("rejections", c.identity.Credential()), func(count store.Rejections) []lockout.Failure {
-		failure := lockout.Failure{Secret: c.identity.Account.Secret, Refused: count.InARow > count.Unclear, Last: count.Last, Tried: count.Blocks}
-		if failure.Tried == nil {
-			failure.Tried = []string{c.gate.Digest()}
-		}
-		return []lockout.Failure{failure}
-	})
-	if listing := c.identity.Listing; c.identity.Account.BlockedAt > 0 {
-		c.carryOver(ctx, token.Digest("rejections at a host", listing.Vendor, listing.Host), func(store.Rejections) []lockout.Failure { return nil })
-	}
-}
-
-// carryOver is best effort. A count that it misses waits for the next run.
-func (c *caller) carryOver(ctx context.Context, identity string, failures func(store.Rejections) []lockout.Failure) {
-	kept, err := c.anyStore(ctx)
-	if err != nil {
-		return
-	}
-	_ = kept.UnlessStalled(ctx, func(ctx context.Context) error {
-		cell, err := kept.Read(ctx, identity)
-		count, isCount := cell.Entry.Content.(store.Rejections)
-		if err != nil || !isCount {
-			return err
-		}
-		if err := c.gate.CarryOver(ctx, lockout.Record{InARow: count.InARow, Failures: failures(count)}); err != nil {
-			return err
-		}
-		return cell.Write(ctx, store.Entry{})
-	})
 }
 
 // Guard runs a call that holds the account's secret, though a server may answer it without looking at that.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/broker"
+	"github.com/authtoken/terraform-provider-authtoken/internal/lockout"
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
@@ -69,7 +70,7 @@ func TestARefreshThatHoldsNoSecretDoesNotClearTheCount(t *testing.T) {
 			other.broker = broker.New()
 			other.fails("Wrong secret")
 		}
-		testkit.Equal(s, "logins", s.count("fetch"), 1+3)
+		testkit.Equal(s, "logins, of which the last follows a wait", s.count("fetch"), 1+4)
 	})
 }
 
@@ -80,14 +81,15 @@ func (s *scene) writeReleasedCount(identity string, count store.Rejections) {
 
 func (s *scene) releasedCount() string { return token.Digest("rejections", s.identity.Credential()) }
 
-func TestAReleasedStopCarriesOver(t *testing.T) {
+func TestAReleasedStopBecomesAWait(t *testing.T) {
 	play(t, func(s *scene) {
 		s.writeReleasedCount(s.releasedCount(), store.Rejections{InARow: 3, Last: time.Now()})
-		for range 2 {
-			s.fails("The secret was not sent", "3 tries")
-			s.nextRun(24 * time.Hour)
-		}
-		s.called("")
+		s.fails("The secret was not sent", "3 tries")
+		s.nextRun(14 * time.Minute)
+		s.fails("The next try comes")
+		s.nextRun(time.Minute)
+		s.open()
+		s.called("fetch")
 	})
 }
 
@@ -101,12 +103,29 @@ func TestAReleasedStopIsGoneAfterASuccess(t *testing.T) {
 	})
 }
 
-func TestAReleasedStopAfterUnclearRepliesBecomesAPause(t *testing.T) {
+func TestAReleasedCountOfABlockThatNamesNoAccountCarriesOver(t *testing.T) {
 	play(t, func(s *scene) {
-		s.writeReleasedCount(s.releasedCount(), store.Rejections{InARow: 3, Unclear: 3, Last: time.Now()})
-		s.fails("The next try comes")
-		s.nextRun(15 * time.Minute)
-		s.open()
+		page := testkit.Must(s.countTries().Tries(s.Context(), token.Digest("account of a secret", "", ""), token.Listing{}))
+		testkit.OK(s, page.Update(s.Context(), func(r *lockout.Record) bool {
+			*r = lockout.Record{ID: "1", InARow: 3, Failures: []lockout.Failure{{Last: time.Now()}}}
+			return true
+		}))
+		s.fails("The secret was not sent")
+	})
+}
+
+func TestALoginFollowsARefreshThatHasWaitedOutAKilledRun(t *testing.T) {
+	play(t, func(s *scene) {
+		s.block.Timeout = 5 * time.Second
+		s.useStore()
+		s.wholeRuns(1, broker.Terms{})
+		time.Sleep(2 * time.Hour)
+		page := testkit.Must(s.block.Store.Tries(s.Context(), s.identity.Account.Key(), token.Listing{}))
+		testkit.OK(s, page.Update(s.Context(), func(r *lockout.Record) bool {
+			*r = lockout.Record{ID: "killed", Turn: &lockout.Turn{ID: "killed", At: time.Now()}}
+			return true
+		}))
+		testkit.Equal(s, "the token", s.open().Token.Access, "a2")
 	})
 }
 

@@ -235,3 +235,13 @@ func TestGiteasWordForAUsedRefreshTokenEndsTheSignIn(t *testing.T) {
 	testkit.Fails(t, err, "token was already used", "The sign-in has ended. To sign in, run:")
 	testkit.Lacks(t, err.Error(), "registered for")
 }
+
+func TestOnlyTheServersOwnWordEndsASignIn(t *testing.T) {
+	for body, hasEnded := range map[string]bool{"<html><body>Unauthorized</body></html>": false, `{"error": "invalid_request"}`: false, `{"error": "invalid_grant"}`: true} {
+		p := newPerson(t, simulator.OAuth2, simulator.Options{})
+		p.exits(0, p.login())
+		p.server.Inject(simulator.Fault{Path: "/token", Status: http.StatusUnauthorized, Body: body, Times: 1})
+		testkit.Fails(t, p.use(p.oldStore(), renewing), "To sign in, run")
+		testkit.Equal(t, body+" has ended it", p.use(p.oldStore(), renewing) != nil, hasEnded)
+	}
+}

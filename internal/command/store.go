@@ -24,8 +24,8 @@ type storeWork struct {
 	settings *settings.Settings
 	// store is nil if there is none at the place that settings name.
 	store *store.Store
-	// named are the blocks on the command line, and wired those of them that have been joined to an adapter.
-	named map[string]blocks.Written
+	// named is the block on the command line, if there is one. wired holds it once it has been joined to an adapter.
+	named string
 	wired []*blocks.Block
 }
 
@@ -41,7 +41,7 @@ func storeCommand(console *Console, version string) *cli.Command {
 			}
 			if w.store != nil {
 				defer w.store.Close()
-				w.run.UseStore(w.store)
+				w.run.UseStore(w.store, w.settings)
 			}
 			return work(w, ctx)
 		}

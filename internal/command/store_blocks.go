@@ -3,13 +3,14 @@ package command
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/blocks"
 	"github.com/authtoken/terraform-provider-authtoken/internal/module"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
-	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
@@ -27,16 +28,16 @@ func blockAddress(word string) (module.Address, *vendors.Vendor) {
 
 // readBlocks reads the module if the command names a block of it, whose provider block then names the store.
 func (w *storeWork) readBlocks(ctx context.Context) error {
-	w.named = map[string]blocks.Written{}
 	for _, word := range w.used.Args().Slice() {
 		address, v := blockAddress(word)
 		if v == nil {
 			continue
 		}
-		if w.module == nil {
-			if _, err := w.readModule(ctx); err != nil {
-				return err
-			}
+		if w.named != "" {
+			return misuse(w.used, "Name one block at a time, since each may have its own store")
+		}
+		if _, err := w.readModule(ctx); err != nil {
+			return err
 		}
 		written, err := blocks.ReadBlock(w.module, address, v)
 		if errors.Is(err, module.ErrNoSuchBlock) {
@@ -44,12 +45,9 @@ func (w *storeWork) readBlocks(ctx context.Context) error {
 		} else if err != nil {
 			return err
 		}
-		if len(w.named) == 0 {
-			w.written = written
-		}
-		w.named[word] = written
+		w.named, w.written = word, written
 	}
-	if len(w.named) == 0 {
+	if w.named == "" {
 		return w.readProvider(ctx)
 	}
 	return nil
@@ -58,17 +56,18 @@ func (w *storeWork) readBlocks(ctx context.Context) error {
 // wireNamed may ask for the block's secrets, since its entry is found by them.
 func (w *storeWork) wireNamed(ctx context.Context, word string) (*blocks.Block, error) {
 	_, v := blockAddress(word)
-	block, _, err := w.wireAsking(ctx, w.run, v, func() *settings.Settings { return w.named[word].Resolve(v, nil, w.console.Variables, false) })
+	block, _, err := w.wireAsking(ctx, w.run, v, func() *settings.Settings { return w.written.Resolve(v, nil, w.console.Variables, false) })
 	if err == nil {
 		w.wired = append(w.wired, block)
 	}
 	return block, err
 }
 
-// moduleBlockFor returns a block of the module that talks to an entry's server as the same client, or nil. Its
-// secrets can revoke the entry's sessions, also after they have been rotated.
-func (w *storeWork) moduleBlockFor(v *vendors.Vendor, stored token.Identity) *blocks.Block {
-	if w.module == nil {
+// moduleBlockFor returns the block of the module whose secrets can revoke an entry's sessions, or nil. That is the
+// entry's own. After a rotation, it is the only block that logs in and out as the stored one does.
+func (w *storeWork) moduleBlockFor(v *vendors.Vendor, entry store.Entry, stored settings.Place) *blocks.Block {
+	was, err := w.run.Wire(v, v.Resolve(stored))
+	if w.module == nil || err != nil {
 		return nil
 	}
 	candidates := slices.Clone(w.wired)
@@ -84,10 +83,18 @@ func (w *storeWork) moduleBlockFor(v *vendors.Vendor, stored token.Identity) *bl
 			}
 		}
 	}
+	bySecret := map[string]*blocks.Block{}
 	for _, block := range candidates {
-		if block.Adapter.Identity().Requester == stored.Requester {
+		switch identity := block.Adapter.Identity(); {
+		case block.Variant != was.Variant || identity.Requester != was.Adapter.Identity().Requester:
+		case identity.Entry() == entry.Identity:
 			return block
+		default:
+			bySecret[identity.Secret] = block
 		}
 	}
-	return nil
+	if len(bySecret) != 1 {
+		return nil
+	}
+	return slices.Collect(maps.Values(bySecret))[0]
 }

@@ -20,7 +20,7 @@ const (
 
 func (w *storeWork) forget(ctx context.Context) error {
 	if w.used.Args().Present() == w.used.Bool(allFlag) {
-		return misuse(w.used, "Give blocks, or IDs or labels from `store list`, or else --all")
+		return misuse(w.used, "Give a block, or IDs or labels from `store list`, or else --all")
 	}
 	if w.store == nil {
 		return w.noStore()
@@ -65,7 +65,7 @@ func (w *storeWork) choose(ctx context.Context, rows []row) (chosen []row, err e
 
 // rowsNamed returns the one row of an ID or a label, or the token and the count of failures of a block.
 func (w *storeWork) rowsNamed(ctx context.Context, rows []row, name string) ([]row, error) {
-	if _, isBlock := w.named[name]; isBlock {
+	if name != "" && name == w.named {
 		block, err := w.wireNamed(ctx, name)
 		if err != nil {
 			return nil, err
@@ -73,7 +73,12 @@ func (w *storeWork) rowsNamed(ctx context.Context, rows []row, name string) ([]r
 		names, err := block.StoredNames(ctx, w.store)
 		matches := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !slices.Contains(names, r.cell.Name()) })
 		if err == nil && len(matches) == 0 {
-			w.console.tell("There is nothing of %s in %s. What an earlier secret or other arguments have stored is in `store list`.", name, w.store)
+			w.console.tell("There is nothing of %s in %s.", name, w.store)
+		}
+		for _, other := range rows {
+			if other.cell.Entry.Listing == block.Adapter.Identity().Listing && !slices.Contains(names, other.cell.Name()) {
+				w.console.tell("%s stays. It is of the same account, with an earlier secret or other arguments.", other)
+			}
 		}
 		return matches, err
 	}
@@ -142,6 +147,23 @@ func (w *storeWork) forgetOne(ctx context.Context, r row) (err error) {
 	return nil
 }
 
+// withdraw keeps runs from being given a token whose logout is under way, even if this command is killed. A sign-in
+// stays as it is, since no run could replace it.
+func withdraw(ctx context.Context, cell *store.Cell) error {
+	if !store.Is[store.Reusable](cell.Entry) {
+		return nil
+	}
+	held, sessions := cell.Entry.Held(), cell.Entry.Sessions()
+	held.Token = token.Token{}
+	for i := range sessions {
+		sessions[i].IsLeftOpen = false
+	}
+	if err := cell.Write(ctx, cell.Entry.WithSessions(held, sessions)); !errors.Is(err, store.ErrChanged) {
+		return err
+	}
+	return errJustRenewed
+}
+
 // revokeAll reports on the replaced sessions itself, and returns the words for the current one.
 func (w *storeWork) revokeAll(ctx context.Context, r row, how revoker) (outcome string, err error) {
 	entry := r.cell.Entry
@@ -154,12 +176,19 @@ func (w *storeWork) revokeAll(ctx context.Context, r row, how revoker) (outcome 
 		}
 		return ", but did not revoke it: " + how.whyNot + ".", nil
 	}
+	if err := withdraw(ctx, r.cell); err != nil {
+		return "", err
+	}
 	report, isDone := how.block.RevokeAll(ctx, w.store, entry)
 	w.console.warn(report.Warnings)
 	outcome = "."
 	for i, revocation := range report.Revocations {
 		switch {
 		case !isDone && i == len(report.Revocations)-1:
+			if mayHaveArrived := revocation.Failure.Kind == token.Transient && revocation.Failure.Status == 0; mayHaveArrived {
+				return "", revocation.Failure.Advise("It may still be live. " + forgetAnyway)
+			}
+			_ = r.cell.Write(context.WithoutCancel(ctx), entry) // Failing that, the next run logs in.
 			return "", revocation.Failure.Advise("It was not revoked. " + forgetAnyway)
 		case revocation.Same(entry.Token()):
 			outcome = whatBecameOf(revocation)

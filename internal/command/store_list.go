@@ -15,10 +15,7 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/store"
 )
 
-const (
-	jsonFlag = "json"
-	idLength = 12
-)
+const jsonFlag = "json"
 
 // kind is what an entry is to a person.
 type kind string
@@ -56,9 +53,9 @@ type row struct {
 
 func newRow(cell *store.Cell, entry store.Entry) row {
 	r := row{
-		ID: cell.Name()[:idLength], Kind: kindOf(entry), cell: cell,
+		ID: cell.ID(), Kind: kindOf(entry), cell: cell,
 		Vendor: entry.Listing.Vendor, Host: entry.Listing.Host, Account: entry.Listing.Account, Label: entry.Listing.Label,
-		Refreshable: entry.Token().Refresh != "", Rejections: triesInARow(entry), NextTryAt: store.As[store.Tries](entry).NextTry().UTC().Truncate(time.Second),
+		Refreshable: entry.Token().Refresh != "", Rejections: triesInARow(entry), NextTryAt: store.As[store.Tries](entry).Latest().NextTry().UTC().Truncate(time.Second),
 		MovedTo: entry.Held().MovedTo, Replaced: len(slices.DeleteFunc(entry.Sessions(), func(s store.Session) bool { return s.Same(entry.Token()) })),
 	}
 	r.ObtainedAt, r.ExpiresAt = wholeSeconds(entry.Token().ObtainedAt), wholeSeconds(entry.Token().ExpiresAt)
@@ -81,7 +78,8 @@ func (r row) obtained() string {
 }
 
 func triesInARow(entry store.Entry) int {
-	return max(store.As[store.Tries](entry).InARow, store.As[store.Rejections](entry).InARow)
+	tries := store.As[store.Tries](entry)
+	return max(tries.InARow, tries.Latest().InARow, store.As[store.Rejections](entry).InARow)
 }
 
 func kindOf(entry store.Entry) kind {
@@ -117,6 +115,8 @@ func (r row) note() string {
 		return "now in " + r.MovedTo
 	case !r.NextTryAt.IsZero():
 		return fmt.Sprintf("%d in a row, next try at %s", r.Rejections, expiry(r.NextTryAt))
+	case store.As[store.Tries](r.cell.Entry).Latest().IsStopped:
+		return fmt.Sprintf("%d in a row, stopped until it is forgotten", r.Rejections)
 	case r.Kind == kindReject:
 		return fmt.Sprintf("%d in a row", r.Rejections)
 	case r.Kind == kindRefused:

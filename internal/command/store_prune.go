@@ -21,7 +21,7 @@ func (w *storeWork) prune(ctx context.Context) error {
 	rows, _ := w.rows(ctx) // Prune reports what cannot be read.
 	var kept error
 	for _, r := range rows {
-		if err := w.endUnwanted(ctx, r); err != nil {
+		if err := w.endUnwanted(ctx, r, rows); err != nil {
 			kept = errors.Join(kept, fmt.Errorf("a replaced session of %s was kept. %w", r, err))
 		}
 	}
@@ -30,7 +30,7 @@ func (w *storeWork) prune(ctx context.Context) error {
 	return errors.Join(kept, err)
 }
 
-func (w *storeWork) endUnwanted(ctx context.Context, r row) error {
+func (w *storeWork) endUnwanted(ctx context.Context, r row, all []row) error {
 	if len(r.cell.Entry.Unwanted()) == 0 {
 		return nil
 	}
@@ -42,11 +42,17 @@ func (w *storeWork) endUnwanted(ctx context.Context, r row) error {
 		w.console.tell("Warning: A session of %s was not revoked: %s. %s", r, how.whyNot, forgetAnyway)
 		return nil
 	}
-	report, err := how.block.Prune(ctx, w.store, r.cell)
+	var inOtherEntries []store.Session
+	for _, other := range all {
+		if other.cell != r.cell && other.Host == r.Host {
+			inOtherEntries = append(inOtherEntries, other.cell.Entry.Sessions()...)
+		}
+	}
+	report, err := how.block.Prune(ctx, w.store, r.cell, inOtherEntries)
 	w.console.warn(report.Warnings)
 	for _, revocation := range report.Revocations {
 		if revocation.Outcome == broker.TryLater {
-			return revocation.Failure.Advise(forgetAnyway)
+			return revocation.Failure
 		}
 		w.console.print("Forgot a replaced session of %s%s", r, whatBecameOf(revocation))
 	}

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
+	"slices"
 	"testing"
 	"time"
 
@@ -34,14 +36,14 @@ func (p *person) lapseHolders() {
 	}
 }
 
-func TestOnlyHeldSessionsStayLiveAndNoneAfterForget(t *testing.T) {
+func TestOnlyHeldSessionsAndTheLastReplacedOneStayLiveAndNoneAfterForget(t *testing.T) {
 	p := newPerson(t, simulator.Products["redfish"], simulator.Options{})
 	p.replaceSession("")
 	for range 4 {
 		p.replaceSession("").Exit()
 	}
-	testkit.Equal(t, "logins and live sessions", [2]int{p.server.Stats().Logins, p.server.Stats().Live}, [2]int{5, 2})
-	p.exits(0, "store list", "1 replaced, yet to be revoked")
+	testkit.Equal(t, "logins and live sessions", [2]int{p.server.Stats().Logins, p.server.Stats().Live}, [2]int{5, 3})
+	p.exits(0, "store list", "2 replaced, yet to be revoked")
 	p.exits(0, "store forget --all", "and revoked it")
 	testkit.Equal(t, "live sessions after forget", p.server.Stats().Live, 0)
 }
@@ -125,4 +127,57 @@ func TestAReplacedSessionThatTheServerRefusesHoldsNothingUp(t *testing.T) {
 		p.exits(0, line, "Forgot a replaced session", "it may still be live", "HTTP 403")
 	}
 	testkit.Equal(t, "entries", len(p.rows()), 0)
+}
+
+func TestATokenWhoseLogoutGotNoAnswerIsNotHandedOutAgain(t *testing.T) {
+	for fault, isServedAgain := range map[simulator.FaultKind]bool{simulator.Reset: false, simulator.Reply: true} {
+		p := withClientSecret(t)
+		p.inModule(clientBlock("revocation_url = \"SERVER/revoke\"\nhttp = { max_retries = 0 }"))
+		first := p.token("authtoken_oauth2.main")
+		p.server.Inject(simulator.Fault{Kind: fault, Status: http.StatusServiceUnavailable, Times: 1})
+		p.exits(1, "store forget authtoken_oauth2.main", "was kept")
+		testkit.Equal(t, string(fault)+": it is served again", p.token("authtoken_oauth2.main") == first, isServedAgain)
+		p.exits(0, "store forget authtoken_oauth2.main")
+		testkit.Equal(t, "live tokens", p.server.Stats().Live, 0)
+	}
+}
+
+// withOneLoginForAll has blocks a and b, which differ only in their passwords. It returns the logouts that arrive.
+func (p *person) withOneLoginForAll(tokenOf func(password string) string, ttlOfA string) (logouts *[]string) {
+	logouts = &[]string{}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/logout" {
+			*logouts = append(*logouts, r.FormValue("token")+" by "+r.FormValue("password"))
+		}
+		fmt.Fprintf(w, `{"token": %q}`, tokenOf(r.FormValue("password")))
+	}))
+	p.Cleanup(server.Close)
+	p.inModule(fmt.Sprintf(`ephemeral "authtoken_custom" "main" {
+		for_each = { a = %q, b = "1h" }
+		base_url = %q
+		secrets  = { password = "password-${each.key}" }
+		request  = { url = "/login", form = { password = "{{ .secrets.password }}" } }
+		response = { token = "token", ttl = each.value }
+		revoke   = { url = "/logout", form = { token = "{{ .access_token }}", password = "{{ .secrets.password }}" } }
+	}`, ttlOfA, server.URL))
+	p.token("authtoken_custom.main[a]")
+	p.token("authtoken_custom.main[b]")
+	return logouts
+}
+
+func TestEachEntryIsRevokedWithItsOwnBlocksSecret(t *testing.T) {
+	p := newPerson(t, simulator.OAuth2, simulator.Options{})
+	logouts := p.withOneLoginForAll(func(password string) string { return "token-" + password[len(password)-1:] }, "1h")
+	p.exits(0, "store forget --all --chdir .")
+	testkit.Equal(t, "logouts", fmt.Sprint(slices.Sorted(slices.Values(*logouts))), "[token-a by password-a token-b by password-b]")
+}
+
+func TestPruneSparesATokenThatAnotherEntryServes(t *testing.T) {
+	p := newPerson(t, simulator.OAuth2, simulator.Options{})
+	logouts := p.withOneLoginForAll(func(string) string { return "the-one-token" }, "1ms")
+	testkit.Eventually(t, "the expired entry is gone", func() bool {
+		p.exits(0, "store prune --chdir .")
+		return len(p.rows()) == 1
+	})
+	testkit.Equal(t, "logouts", len(*logouts), 0)
 }

@@ -27,8 +27,10 @@ func whatBecameOf(r broker.Revocation) string {
 	switch {
 	case r.Outcome == broker.Ended:
 		return ", and revoked it."
-	case r.Outcome == broker.WasOver:
+	case r.Outcome == broker.WasOver && r.Failure == nil:
 		return ". The server no longer knew it."
+	case r.Outcome == broker.WasOver:
+		return ". The server no longer knew it, or else refused the call's credentials. " + r.Failure.Summary() + "."
 	case r.Failure.Kind == token.Unsupported:
 		return ", but did not revoke it. " + r.Failure.Cause + "."
 	default:
@@ -56,7 +58,7 @@ func (w *storeWork) revokerOf(ctx context.Context, r row) (revoker, error) {
 	root := v.Root()
 	stored, variables := settings.Decode(root, entry.Held().Public), settings.Variables(root, w.console.Variables)
 	own := w.secretsFor(v, entry, stored, variables)
-	if block := w.moduleBlockFor(v, w.identityOf(v, stored)); block != nil {
+	if block := w.moduleBlockFor(v, entry, stored); block != nil {
 		own = block.Secrets()
 	}
 	// What a person types is for this entry alone.

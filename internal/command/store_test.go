@@ -307,14 +307,15 @@ func TestListShowsNoPastExpiryForAHealthyLogin(t *testing.T) {
 	p.exits(0, "store list --json", `"expires_at": "2020-`)
 }
 
-func TestListSaysWhenAPauseEndsAndForgetLiftsAStop(t *testing.T) {
-	for status, isPause := range map[int]bool{http.StatusForbidden: true, http.StatusUnauthorized: false} {
+func TestListSaysWhenAWaitEndsAndForgetLiftsIt(t *testing.T) {
+	for _, status := range []int{http.StatusForbidden, http.StatusUnauthorized} {
 		p := newPerson(t, simulator.OAuth2, simulator.Options{})
 		p.server.Inject(simulator.Fault{Kind: simulator.Reply, Path: "/token", Times: 3, Status: status})
 		block := p.confidential(simulator.OAuth2ClientSecret)
-		p.run(p.oldStore()).FailsInSixRuns(oauth2.Vendor, block)
-		testkit.Equal(t, "next_try_at is there", strings.Contains(p.exits(0, "store list --json"), `"next_try_at"`), isPause)
-		testkit.Equal(t, "it is in 15 minutes", time.Until(p.rows()[0].NextTryAt).Round(time.Minute) == 15*time.Minute, isPause)
+		withheld := p.run(p.oldStore()).FailsInSixRuns(oauth2.Vendor, block)[5]
+		testkit.Fails(t, withheld, "store forget "+p.rows()[0].ID)
+		testkit.Equal(t, "next_try_at is there", strings.Contains(p.exits(0, "store list --json"), `"next_try_at"`), true)
+		testkit.Equal(t, "it is in 15 minutes", time.Until(p.rows()[0].NextTryAt).Round(time.Minute) == 15*time.Minute, true)
 		p.exits(0, "store forget "+p.rows()[0].ID)
 		p.run(p.oldStore()).Open(oauth2.Vendor, block)
 	}

@@ -2,12 +2,16 @@ package lockout
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
+
+// ErrLeftToLogin holds back a call with a fallback. Its caller must go on to the login.
+var ErrLeftToLogin = errors.New("the secret has failed before, so its next try is left to a login")
 
 func stamp(at time.Time) string { return at.UTC().Format(time.RFC3339) }
 
@@ -19,42 +23,58 @@ func unsentError(of *token.Error, kind token.Kind, lead string) *token.Error {
 func sharedOutage(outage *token.Error) error { return unsentError(outage, token.Transient, "") }
 
 func failedInThisRun(failure *token.Error, next time.Time) error {
-	withheld := unsentError(failure, token.Denied, "A try for this account has failed in this run, so nothing more was sent. ")
+	withheld := unsentError(failure, token.Denied, "This secret has failed earlier in this run, so nothing more was sent. ")
 	if !next.IsZero() {
 		return withheld.Advise("The next try comes at " + stamp(next) + ".")
 	}
 	return withheld
 }
 
-// withhold explains a stop.
-func (g *Gate) withhold(r Record) error {
-	g.account.mu.Lock()
-	r.merge(g.uncarried)
-	g.account.mu.Unlock()
-	account, listing := g.block.Account, g.block.Listing
-	failure, _ := r.failureOf(account.Secret)
-	next := []string{"No more tries come by themselves.", "A changed secret or block is sent at once."}
-	if _, end := r.state(account.Secret); !end.IsZero() {
-		next[0] = "The next try comes at " + stamp(end) + "."
+// withhold explains a wait or a stop.
+func (g *Gate) withhold(page Page, r Record) error {
+	own := r.failureOf(g.block.Account.Secret)
+	return &token.Error{
+		Kind: token.Denied, KnownVerdict: token.NoTry, Detail: own.Answer,
+		Cause: fmt.Sprintf("The secret was not sent, because more tries could lock the account at %s. Its last try was at %s", cmp.Or(g.block.Listing.Host, "the server"), stamp(own.Last)),
+		Next:  strings.TrimSpace(g.outlook(page, r) + "\n\n" + g.block.WayOut()),
 	}
-	switch rationEnds := r.LastChange.Add(changeInterval); {
-	case failure.Refused && r.InARow+1 == account.BlockedAt:
-		next[1] = account.BlockWarning + " A changed secret is sent at once."
-	case failure.Refused && time.Now().Before(rationEnds):
-		next[1] = "A changed secret is sent at once, and a changed block from " + stamp(rationEnds) + "."
+}
+
+// outlook says how near a lock is, when the next try comes, and how to get one sooner.
+func (g *Gate) outlook(page Page, r Record) string {
+	own, account := r.failureOf(g.block.Account.Secret), g.block.Account
+	inARow, danger := max(own.InARow, r.InARow), "and many servers lock an account at five."
+	if r.isNearBlock(account.BlockedAt) {
+		danger += " " + account.BlockWarning
 	}
-	next = append(next, fmt.Sprintf("If this secret is right, send it anyway with retry_rejected = true in the block, or with AUTHTOKEN_%s_RETRY_REJECTED=true.", strings.ToUpper(listing.Vendor)))
-	return (&token.Error{
-		Kind: token.Denied, KnownVerdict: token.NoTry, Next: strings.Join(next, " "),
-		Cause: fmt.Sprintf("The secret was not sent, because %d tries in a row have failed at %s and more could lock the account. Its last try was at %s",
-			r.InARow, cmp.Or(listing.Host, "the server"), stamp(failure.Last)),
-		Detail: failure.Answer,
-	}).Advise(g.block.WayOut)
+	count := fmt.Sprintf("%d tries in a row have failed, %s", inARow, danger)
+	if inARow == 1 {
+		count = "This secret has failed once, after other secrets of the account had failed."
+	}
+	var next string
+	switch {
+	case own.IsStopped:
+		next = "No more tries come by themselves. A new secret is sent at once."
+	case own.Waits == 0:
+		return count + " The next run may try again at once."
+	case own.mayChangeBlock():
+		next = "The next try comes at " + stamp(own.waitEnds()) + ". A new secret is sent at once, and a changed block gets one try at once."
+	default:
+		next = "The next try comes at " + stamp(own.waitEnds()) + ". A new secret is sent at once."
+	}
+	// The CLIs do not wrap a line that is indented.
+	return fmt.Sprintf("%s %s\n\nIf this secret is right, set retry_rejected = true in the block or AUTHTOKEN_%s_RETRY_REJECTED=true for one run, or clear the count:\n\n  %s",
+		count, next, strings.ToUpper(g.block.Listing.Vendor), g.block.HowToForget(page.ID()))
 }
 
 func uncounted(why error) (summary, detail string) {
 	return "A failed try could not be counted", token.AsError(why).Summary() + ".\n\n" +
 		"Each run will send this secret again, which can lock the account. Correct it before the next run, and give the provider a store that it can write to."
+}
+
+func overridden(r Record, own Failure) (summary, detail string) {
+	return "retry_rejected has overridden the lock-out guard", fmt.Sprintf("%d tries in a row have failed, and the secret is sent all the same. "+
+		"Remove retry_rejected after this run, or each run will try again, which can lock the account.", max(own.InARow, r.InARow))
 }
 
 // answerOf adds the status to a vendor's own code.

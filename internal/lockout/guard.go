@@ -3,7 +3,6 @@ package lockout
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -34,50 +33,42 @@ type Guard struct {
 // account is what a process knows of one.
 type account struct {
 	// line lets one call out at a time.
-	line  *semaphore.Weighted
-	since time.Time
+	line *semaphore.Weighted
 
 	mu      sync.Mutex
 	secrets map[string]*secret
-	// failure is that of this phase's try.
-	failure *token.Error
 	// outage is the last passing failure, which the calls that were then in line share.
 	outage   *token.Error
 	outageAt time.Time
-	// counted is set while the ledger may hold a try of this process.
-	counted bool
 }
 
 // secret is what a process knows of one of an account's secrets.
 type secret struct {
-	// blocks are those that have it. The ledger has been told of the first few, as many as seen.
-	blocks []string
-	seen   int
 	// hasWorked lasts. acceptedAt is zero from a failure until the next success.
 	hasWorked  bool
 	acceptedAt time.Time
 	// The rest is about the tries since the last success.
-	tries   int
-	last    time.Time
-	refused bool
-	failure *token.Error
+	tries int
+	last  time.Time
+	// isStopped is rule 5, for a process that has no ledger.
+	isStopped bool
+	failure   *token.Error
 	// hasHadItsTry is set once one of them was the phase's.
 	hasHadItsTry bool
+	// isCounted is set while the ledger may hold one of them.
+	isCounted bool
 }
 
 // nextTry is for a secret that has worked and then failed. It is zero if none comes in this process.
 func (s *secret) nextTry() time.Time {
-	waits := retries[:]
-	if !s.refused {
-		waits = slices.Concat(waits, pauses)
-	}
-	if s.tries > len(waits) {
+	if s.isStopped {
 		return time.Time{}
 	}
-	return s.last.Add(waits[s.tries-1])
+	pauses := slices.Concat(retries[:], waits)
+	return s.last.Add(pauses[min(s.tries, len(pauses))-1])
 }
 
-// Block is what the guard must know of one.
+// Block describes a block to the guard.
 type Block struct {
 	Account token.Account
 	// Digest changes with any argument.
@@ -85,9 +76,10 @@ type Block struct {
 	Listing       token.Listing
 	RetryRejected bool
 	Ledger        Ledger
-	// WayOut is added to the error for a withheld secret.
-	WayOut string
-	// Warn is told of a try that could not be counted.
+	// WayOut gives what is added to the error for a withheld secret, and HowToForget the command that removes a page.
+	WayOut      func() string
+	HowToForget func(id string) string
+	// Warn is told of a try that could not be counted, or that retry_rejected has let through.
 	Warn func(summary, detail string)
 }
 
@@ -102,7 +94,7 @@ type Gate struct {
 	uncarried Record
 }
 
-// Gate returns a block's gate, and notes that the block is a part of this run.
+// Gate returns a block's gate.
 func (g *Guard) Gate(block Block) *Gate {
 	key := block.Account.Key()
 	g.mu.Lock()
@@ -110,7 +102,7 @@ func (g *Guard) Gate(block Block) *Gate {
 		g.accounts = map[string]*account{}
 	}
 	if g.accounts[key] == nil {
-		g.accounts[key] = &account{line: semaphore.NewWeighted(1), since: time.Now(), secrets: map[string]*secret{}}
+		g.accounts[key] = &account{line: semaphore.NewWeighted(1), secrets: map[string]*secret{}}
 	}
 	a := g.accounts[key]
 	g.mu.Unlock()
@@ -118,12 +110,9 @@ func (g *Guard) Gate(block Block) *Gate {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	own := cmp.Or(a.secrets[block.Account.Secret], &secret{})
-	a.secrets[block.Account.Secret], own.blocks = own, withBlocks(own.blocks, block.Digest)
+	a.secrets[block.Account.Secret] = own
 	return &Gate{block: block, account: a, secret: own}
 }
-
-// Digest returns that of the gate's block.
-func (g *Gate) Digest() string { return g.block.Digest }
 
 // Call is one that holds the account's secret.
 type Call struct {
@@ -131,7 +120,7 @@ type Call struct {
 	Send func() (accepted bool, err error)
 	// MayRepeat lets it go again in a moment, if the secret has worked.
 	MayRepeat bool
-	// HasFallback is set for a refresh or revocation that a login will follow if it fails. It goes only while the account has no failures,
+	// HasFallback is set for a refresh or revocation that a login will follow if it fails. It goes only while the secret has no failures,
 	// and an unclear one of its own leaves the login its try.
 	HasFallback bool
 	// GrantMayBeDead keeps a dead code or refresh token from being held against the secret.
@@ -140,9 +129,6 @@ type Call struct {
 	// which may be only for a lack of permission and so does not count.
 	IsRoutine bool
 }
-
-// errLeftToFallback holds back a call that has one.
-var errLeftToFallback = errors.New("the account has had a failure, so only a login is tried")
 
 // Do sends call unless that could lock the account.
 func (g *Gate) Do(ctx context.Context, call Call) error {
@@ -168,14 +154,23 @@ func (g *Gate) try(ctx context.Context, call Call) (again bool, err error) {
 		if err := g.awaitPhase(ctx, call, began); err != nil {
 			return false, err
 		}
-		if held, err = g.takeTurn(ctx, call); err != nil {
+		var isAccepted bool
+		if held, isAccepted, err = g.takeTurn(ctx, call); err != nil {
 			return false, err
+		} else if isAccepted {
+			g.noteAcceptedElsewhere()
 		}
 	}
 	if held == nil {
 		leaveLine()
 	}
 	return g.send(ctx, call, held)
+}
+
+func (g *Gate) noteAcceptedElsewhere() {
+	g.account.mu.Lock()
+	defer g.account.mu.Unlock()
+	g.secret.acceptedAt = time.Now()
 }
 
 func (g *Gate) goesFreely(call Call) bool {
@@ -188,19 +183,15 @@ func (g *Gate) goesFreely(call Call) bool {
 func (g *Gate) awaitPhase(ctx context.Context, call Call, inLineSince time.Time) error {
 	a := g.account
 	a.mu.Lock()
-	own, failure, outage, outageAt := *g.secret, a.failure, a.outage, a.outageAt
+	own, outage, outageAt := *g.secret, a.outage, a.outageAt
 	a.mu.Unlock()
-	if own.hasHadItsTry {
-		failure = own.failure
-	}
 	switch {
 	case outageAt.After(inLineSince):
 		return sharedOutage(outage)
 	case call.HasFallback && own.tries > 0:
-		return errLeftToFallback
-	case !own.hasWorked && failure != nil:
-		g.noteSeen(ctx)
-		return failedInThisRun(failure, time.Time{})
+		return ErrLeftToLogin
+	case !own.hasWorked && own.hasHadItsTry:
+		return failedInThisRun(own.failure, time.Time{})
 	case !own.hasWorked || own.tries == 0:
 		return nil
 	}
@@ -208,11 +199,7 @@ func (g *Gate) awaitPhase(ctx context.Context, call Call, inLineSince time.Time)
 	if next.IsZero() || time.Until(next) > longestWait {
 		return failedInThisRun(own.failure, next)
 	}
-	return sleepUntil(ctx, next)
-}
-
-func sleepUntil(ctx context.Context, end time.Time) error {
-	if wait.Until(ctx, "the next try of this secret", end) != nil {
+	if wait.Until(ctx, "the next try of this secret", next) != nil {
 		return token.Interrupted()
 	}
 	return nil
@@ -220,11 +207,12 @@ func sleepUntil(ctx context.Context, end time.Time) error {
 
 // send makes the call, with a turn or after a success, and notes how it went.
 func (g *Gate) send(ctx context.Context, call Call, held *turn) (again bool, err error) {
+	sentAt := time.Now()
 	accepted, err := call.Send()
 	ctx = context.WithoutCancel(ctx)
 	if err == nil && accepted {
 		if wasCounted := g.noteSuccess(); held != nil || wasCounted {
-			_, _ = g.settle(ctx, held, (*Record).clear) // A count that stays is cleared by the next success.
+			_ = g.settle(ctx, g.orNoTurn(ctx, held), func(r *Record) { r.clear(g.block.Account.Secret) }) // A count that stays is cleared by the next success.
 		}
 		return false, nil
 	}
@@ -234,9 +222,9 @@ func (g *Gate) send(ctx context.Context, call Call, held *turn) (again bool, err
 	}
 	switch {
 	case counts:
-		err = g.count(ctx, held, err)
+		err = g.count(ctx, g.orNoTurn(ctx, held), sentAt, token.AsError(err))
 	case held != nil:
-		_, _ = g.settle(ctx, held, func(*Record) {}) // Other runs wait out a turn that stays.
+		_ = g.settle(ctx, held, func(*Record) {}) // Other runs wait out a turn that stays.
 	}
 	return again, err
 }
@@ -252,9 +240,9 @@ func (g *Gate) noteSuccess() (wasCounted bool) {
 	a := g.account
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	*g.secret = secret{blocks: g.secret.blocks, hasWorked: true, acceptedAt: time.Now()}
+	wasCounted = g.secret.isCounted
+	*g.secret = secret{hasWorked: true, acceptedAt: time.Now()}
 	g.hasWorked, g.uncarried = true, Record{}
-	wasCounted, a.counted, a.failure = a.counted, false, nil
 	return wasCounted
 }
 
@@ -263,7 +251,10 @@ func (g *Gate) noteFailure(call Call, failure *token.Error, hadTurn bool) (count
 	a, own := g.account, g.secret
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	counts = failure.Verdict() != token.NoTry && (failure.Kind != token.DeadGrant || !call.GrantMayBeDead)
+	isClear := failure.Verdict() == token.ClearRefusal
+	// Such a refusal is about the refresh token or session, and a login or a person takes its place.
+	sparesTheSecret := (failure.Kind == token.DeadGrant && call.GrantMayBeDead) || (isClear && failure.Kind != token.Rejected && call.HasFallback)
+	counts = failure.Verdict() != token.NoTry && !sparesTheSecret
 	if !counts && failure.Kind != token.Denied {
 		if failure.Kind == token.Transient {
 			a.outage, a.outageAt = failure, time.Now()
@@ -277,12 +268,10 @@ func (g *Gate) noteFailure(call Call, failure *token.Error, hadTurn bool) (count
 	if hadTurn || own.tries == 0 { // Calls that went together have met one event.
 		own.tries++
 	}
-	own.last, own.failure, own.refused = time.Now(), failure, own.refused || (failure.Verdict() == token.ClearRefusal)
-	a.counted = a.counted || counts
-	if !call.HasFallback || (failure.Verdict() == token.ClearRefusal) {
-		own.hasHadItsTry, a.failure = true, failure
-	}
+	own.last, own.failure, own.isStopped = time.Now(), failure, isClear && own.tries > budget
+	own.isCounted = own.isCounted || counts
+	own.hasHadItsTry = own.hasHadItsTry || !call.HasFallback || isClear
 	// An unclear failure may be the block's own fault, unless the block has had a token.
-	mayPass := own.hasWorked && ((failure.Verdict() == token.ClearRefusal) || g.hasWorked) && failure.Session != token.Issued
+	mayPass := own.hasWorked && (isClear || g.hasWorked) && failure.Session != token.Issued
 	return counts, call.MayRepeat && mayPass && own.tries == 1
 }

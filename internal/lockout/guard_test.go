@@ -17,6 +17,17 @@ func TestAPhaseHasOneTryAndItsOtherBlocksFailWithTheSameCause(t *testing.T) {
 	})
 }
 
+func TestAnotherSecretOfTheAccountHasItsOwnTry(t *testing.T) {
+	play(t, func(s *scene) {
+		run := &Guard{}
+		s.answers(wrongSecret)
+		testkit.Fails(t, s.logIn(s.gate(run, "a")))
+		s.account.Secret = "that of another application"
+		s.answers(nil)
+		testkit.OK(t, s.logIn(s.gate(run, "b")))
+	})
+}
+
 func TestAnotherAccountIsNotHeldBack(t *testing.T) {
 	play(t, func(s *scene) {
 		run := &Guard{}
@@ -75,9 +86,8 @@ func TestASecretThatHasWorkedOutlastsAMomentsRefusal(t *testing.T) {
 	})
 }
 
-func TestASecretThatHasWorkedGetsTwoMoreTriesAndNoOthers(t *testing.T) {
+func TestASecretThatHasWorkedGetsTwoMoreTriesBeforeItWaits(t *testing.T) {
 	play(t, func(s *scene) {
-		s.retryRejected = true
 		gate := s.worked()
 		s.answers(wrongSecret)
 		keepTrying := func(length time.Duration) {
@@ -87,8 +97,10 @@ func TestASecretThatHasWorkedGetsTwoMoreTriesAndNoOthers(t *testing.T) {
 		}
 		keepTrying(100 * time.Second)
 		s.sent(2)
-		keepTrying(2 * time.Hour)
+		keepTrying(10 * time.Minute)
 		s.sent(1)
+		keepTrying(30 * time.Hour)
+		s.sent(1) // That was the try after a wait, which stops the secret.
 	})
 }
 

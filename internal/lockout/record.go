@@ -1,217 +1,169 @@
-// Package lockout gives each account a budget of tries, so that a wrong secret does not lock it.
+// Package lockout keeps a wrong secret from locking an account.
 //
-// A reply cannot be trusted to say whether a secret is wrong. So a wrong guess about one must cost little either way:
-// a few tries for the account, and a pause for the person.
+// No client can know what a server counts. So the package promises what a person can predict: by itself, it never lets
+// one secret fail a fifth time within an hour of its fourth. Except at a server that blocks callers, it stops no secret
+// for good before that has had another try after a wait. These are its rules:
+//
+//  1. One call with a secret is out at a time for an account, until that secret has been accepted. A phase makes one
+//     try. A secret that has worked in this process gets two more, after 2 seconds and after 2 minutes.
+//  2. A secret has three tries in a row. If the block has changed since the third, it gets the fourth at once. Only
+//     that secret's own success clears its count.
+//  3. After its third failure it waits 15 minutes, after the fourth an hour, after the fifth 4 hours, and then a day.
+//  4. A secret that has never failed goes at once. But if the account has had three failures in a row, with any
+//     secrets, its waits begin after its first.
+//  5. If a try that follows a wait is clearly refused, the secret stays stopped until a person lifts that. So does
+//     every failed secret at a server that is one failure away from blocking the caller.
+//
+// guard.go and turn.go carry out the first rule, and this file the others.
 package lockout
 
 import (
+	"crypto/rand"
 	"slices"
 	"strings"
 	"time"
 )
 
 const (
-	// budget is how many tries in a row stop an account. It leaves room below the five at which many servers lock one.
+	// budget is how many tries come in a row. It leaves room below the five at which many servers lock an account.
 	budget = 3
-	// changeInterval spaces out the tries of changed blocks, where the secret is the likelier fault.
-	changeInterval = 15 * time.Minute
-	// These keep a record small.
-	maxSecrets, maxBlocks = 16, 256
+	// maxSecrets keeps a record small.
+	maxSecrets = 64
 )
 
-// pauses come between the tries of a secret that is stopped, but was never clearly refused.
-var pauses = []time.Duration{15 * time.Minute, time.Hour, 4 * time.Hour, 24 * time.Hour}
+// waits come between the later tries of a secret. The last is repeated.
+var waits = []time.Duration{15 * time.Minute, time.Hour, 4 * time.Hour, 24 * time.Hour}
 
-// Record is an account's tries since its last success. Its JSON form is part of the store format.
+// Record is what is known of an account's failures. Its JSON form is part of the store format.
 type Record struct {
-	// ID lasts until a success, so that runs which wait for one can tell that it has come.
-	ID     string `json:"id"`
-	InARow int    `json:"in_a_row,omitempty"`
-	// Failures has one item for each secret, the latest last.
+	// ID changes at each success, so that runs which wait for one can tell that it has come. It is empty in a record
+	// that holds nothing.
+	ID string `json:"id"`
+	// InARow counts the failures of all secrets since the account's last success.
+	InARow int `json:"in_a_row,omitempty"`
+	// Failures has one item for each secret that has failed since its own last success, the latest last.
 	Failures []Failure `json:"failures,omitempty"`
-	// LastChange is when a block last had a try that changeInterval limits.
-	LastChange time.Time `json:"last_change,omitzero"`
-	Turn       *Turn     `json:"turn,omitempty"`
+	Turn     *Turn     `json:"turn,omitempty"`
 }
 
 // Failure is what is known of a secret that has given no token.
 type Failure struct {
 	Secret string `json:"secret"`
-	// Refused is set once the server has clearly refused it.
-	Refused bool      `json:"refused,omitempty"`
-	Last    time.Time `json:"last"`
+	InARow int    `json:"own_in_a_row"`
+	// Waits counts the waits that have begun.
+	Waits int `json:"waits,omitempty"`
+	// IsStopped is set when only a person can let the secret go again.
+	IsStopped bool `json:"refused,omitempty"`
+	// Last is when it last failed, and Block is the start of the digest of the block that sent it then.
+	Last  time.Time `json:"last"`
+	Block string    `json:"block,omitempty"`
 	// Answer is the status and the scrubbed words of the last reply.
 	Answer string `json:"answer,omitempty"`
-	// Pauses counts those that have ended in another failure.
-	Pauses int `json:"pauses,omitempty"`
-	// Tried are the blocks that have sent it, and Seen all that stood beside them. Each item is the start of a block's digest.
-	Tried []string `json:"tried,omitempty"`
-	Seen  []string `json:"seen,omitempty"`
 }
 
-// state is where a secret stands.
-type state int
-
-const (
-	// open lets it be tried: the budget is not spent, or the secret is new.
-	open state = iota
-	// paused holds it back until a time.
-	paused
-	// due lets it be tried once, since that time has come.
-	due
-	// stopped holds it back until a person changes something.
-	stopped
-)
-
-// state also returns the end of a pause.
-func (r Record) state(secret string) (state, time.Time) {
-	failure, known := r.failureOf(secret)
-	switch {
-	case r.InARow < budget || !known:
-		return open, time.Time{}
-	case failure.Refused || failure.Pauses >= len(pauses):
-		return stopped, time.Time{}
+// failureOf returns a secret's count, which is zero if it has none. It applies rule 4.
+func (r Record) failureOf(secret string) Failure {
+	i := slices.IndexFunc(r.Failures, func(f Failure) bool { return f.Secret == secret })
+	if i < 0 {
+		return Failure{Secret: secret}
 	}
-	end := failure.Last.Add(pauses[failure.Pauses])
-	if time.Now().Before(end) {
-		return paused, end
+	failure := r.Failures[i]
+	if r.InARow >= budget {
+		failure.Waits = max(failure.Waits, 1)
 	}
-	return due, end
+	return failure
 }
 
-// NextTry is when the pause of the latest secret ends. It is zero if there is none.
-func (r Record) NextTry() time.Time {
-	if len(r.Failures) == 0 {
+// waitEnds is zero if the secret has no wait.
+func (f Failure) waitEnds() time.Time {
+	if f.Waits == 0 {
 		return time.Time{}
 	}
-	_, end := r.state(r.Failures[len(r.Failures)-1].Secret)
-	return end
+	return f.Last.Add(waits[min(f.Waits, len(waits))-1])
 }
 
-func (r Record) failureOf(secret string) (Failure, bool) {
-	i := slices.IndexFunc(r.Failures, func(f Failure) bool { return f.Secret == secret })
-	if i < 0 {
-		return Failure{Secret: secret}, false
+// mayChangeBlock reports whether a changed block would get a try at once.
+func (f Failure) mayChangeBlock() bool { return f.InARow == budget && f.Waits == 1 && !f.IsStopped }
+
+// allows reports whether a block may send the secret now.
+func (f Failure) allows(block string) bool {
+	hasChanged := f.Block != "" && !strings.HasPrefix(block, f.Block)
+	return !f.IsStopped && (!time.Now().Before(f.waitEnds()) || (f.mayChangeBlock() && hasChanged))
+}
+
+// Latest returns the count of the secret that has failed last.
+func (r Record) Latest() Failure {
+	if len(r.Failures) == 0 {
+		return Failure{}
 	}
-	return r.Failures[i], true
+	return r.failureOf(r.Failures[len(r.Failures)-1].Secret)
 }
 
-// standing is how a block stands to the blocks that have failed.
-type standing int
-
-const (
-	// changed is that of a block which no run with a failure has had.
-	changed standing = iota
-	// unsent is that of one which stood beside a failure, and may be sound.
-	unsent
-	tried
-)
-
-func (f Failure) standingOf(block string) standing {
-	switch {
-	case hasBlock(f.Tried, block):
-		return tried
-	case hasBlock(f.Seen, block) || len(f.Seen) >= maxBlocks:
-		return unsent
-	default:
-		return changed
+// NextTry is when the secret's wait ends. It is zero if there is no wait, or if the secret is stopped.
+func (f Failure) NextTry() time.Time {
+	if f.IsStopped {
+		return time.Time{}
 	}
+	return f.waitEnds()
 }
 
-func hasBlock(blocks []string, block string) bool {
-	return slices.ContainsFunc(blocks, func(start string) bool { return strings.HasPrefix(block, start) })
+// try is a call that has given no token.
+type try struct {
+	secret, block string
+	sentAt        time.Time
+	isRefused     bool
+	answer        string
 }
 
-func withBlocks(blocks []string, more ...string) []string {
-	blocks = slices.Clone(blocks)
-	for _, block := range more {
-		if len(blocks) < maxBlocks && !hasBlock(blocks, block) {
-			blocks = append(blocks, block)
-		}
-	}
-	return blocks
-}
-
-// verdict is whether a block may try its secret.
-type verdict int
-
-const (
-	withheld verdict = iota
-	granted
-	// rationed uses up the one try of a changeInterval.
-	rationed
-	// rationedIfAlone is rationed, provided that the blocks which failed are gone. Otherwise each
-	// block of an unchanged configuration would get a try.
-	rationedIfAlone
-)
-
-// judge leaves out the tries for a changed block if mayHaveChanged is not set.
-func (r Record) judge(secret, block string, mayHaveChanged bool) verdict {
-	failure, _ := r.failureOf(secret)
-	current, _ := r.state(secret)
-	switch standing := failure.standingOf(block); {
-	case current == open || current == due:
-		return granted
-	case standing == tried || !mayHaveChanged:
-		return withheld
-	case standing == changed && !failure.Refused:
-		return granted
-	case time.Since(r.LastChange) < changeInterval:
-		return withheld
-	case standing == unsent:
-		return rationedIfAlone
-	default:
-		return rationed
-	}
-}
-
-// count adds a try that gave no token.
-func (r *Record) count(try Turn, refused bool, answer string) {
-	secret, block := try.Secret, try.Block
-	failure, _ := r.failureOf(secret)
-	if current, end := r.state(secret); current == due && !try.At.Before(end) {
-		failure.Pauses++
-	}
-	failure.Refused, failure.Last, failure.Answer = failure.Refused || refused, try.At, answer
-	failure.Tried = withBlocks(failure.Tried, block)
+// count adds a try. blockedAt is the failure in a row at which the server blocks a caller, or zero.
+func (r *Record) count(t try, blockedAt int) {
+	f := r.failureOf(t.secret)
+	followsAWait, wentWithTheLast := f.Waits > 0 && !t.sentAt.Before(f.waitEnds()), t.sentAt.Before(f.Last)
 	r.InARow++
-	r.put(failure)
+	f.InARow++
+	switch {
+	case wentWithTheLast: // Calls that went together have met one event, which is worth an hour at most.
+		f.Waits = max(f.Waits, min(f.InARow-budget+1, 2))
+	case f.Waits > 0 || f.InARow >= budget || r.InARow >= budget:
+		f.Waits++
+	}
+	f.IsStopped = f.IsStopped || (followsAWait && t.isRefused)
+	f.Last, f.Block, f.Answer = time.Now(), t.block, t.answer
+	r.put(f)
+	r.stopIfNearBlock(blockedAt)
 }
 
-// see notes the blocks that stand beside a failure, and reports whether any is new.
-func (r *Record) see(secret string, blocks []string) bool {
-	i := slices.IndexFunc(r.Failures, func(f Failure) bool { return f.Secret == secret })
-	if i < 0 {
-		return false
+// stopIfNearBlock is the second half of rule 5.
+func (r *Record) stopIfNearBlock(blockedAt int) {
+	if !r.isNearBlock(blockedAt) {
+		return
 	}
 	r.Failures = slices.Clone(r.Failures)
-	before := len(r.Failures[i].Seen)
-	r.Failures[i].Seen = withBlocks(r.Failures[i].Seen, blocks...)
-	return len(r.Failures[i].Seen) > before
+	for i := range r.Failures {
+		r.Failures[i].IsStopped = true
+	}
 }
+
+func (r Record) isNearBlock(blockedAt int) bool { return blockedAt > 0 && r.InARow+1 >= blockedAt }
 
 // put leaves the slice that it had untouched, since a record is copied before each change.
 func (r *Record) put(failure Failure) {
-	others := slices.DeleteFunc(slices.Clone(r.Failures), func(f Failure) bool { return f.Secret == failure.Secret })
-	r.Failures = slices.Concat(others[max(0, len(others)+1-maxSecrets):], []Failure{failure})
+	others := r.without(failure.Secret)
+	r.Failures = append(others[max(0, len(others)+1-maxSecrets):], failure)
 }
 
-// clear is for a success. It keeps the turn of another run.
-func (r *Record) clear() {
-	if r.Turn == nil {
-		r.ID = ""
-	}
-	*r = Record{ID: r.ID, Turn: r.Turn}
+func (r Record) without(secret string) []Failure {
+	return slices.DeleteFunc(slices.Clone(r.Failures), func(f Failure) bool { return f.Secret == secret })
 }
 
-// merge takes in a count that was kept elsewhere. Doing so twice changes nothing.
-func (r *Record) merge(earlier Record) {
-	r.InARow = max(r.InARow, earlier.InARow)
-	for _, failure := range earlier.Failures {
-		if own, known := r.failureOf(failure.Secret); known {
-			own.Refused, own.Tried = own.Refused || failure.Refused, withBlocks(own.Tried, failure.Tried...)
-			failure = own
-		}
-		r.put(failure)
+// clear is for a secret's success. It keeps the counts of other secrets, and the turn of another run.
+func (r *Record) clear(secret string) {
+	r.InARow, r.Failures = 0, r.without(secret)
+	switch {
+	case r.Turn != nil: // A new ID would say that this turn's secret had been accepted.
+	case len(r.Failures) == 0:
+		*r = Record{}
+	default:
+		r.ID = rand.Text()
 	}
 }

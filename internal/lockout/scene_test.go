@@ -46,6 +46,8 @@ type page struct {
 	seen Record
 }
 
+func (*page) ID() string { return "0123456789ab" }
+
 func (p *page) Record() Record { return p.seen }
 
 func (p *page) Poll(ctx context.Context) error {
@@ -74,6 +76,7 @@ func (p *page) Update(_ context.Context, change func(*Record) bool) error {
 func (s *scene) gate(run *Guard, block string) *Gate {
 	return run.Gate(Block{
 		Account: s.account, Digest: block, RetryRejected: s.retryRejected, Listing: token.Listing{Vendor: "pbx", Host: "example.com"},
+		WayOut: func() string { return "" }, HowToForget: func(id string) string { return "store forget " + id },
 		Warn: func(summary, detail string) { s.warnings = append(s.warnings, summary+". "+detail) },
 		Ledger: func(context.Context, string, token.Listing) (Page, error) {
 			s.mu.Lock()

@@ -4,25 +4,36 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"slices"
 	"time"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 	"github.com/authtoken/terraform-provider-authtoken/internal/wait"
 )
 
-const (
-	// turnLease is how long a turn outlives its holder.
-	turnLease = 10 * time.Second
-	// gathering is how long the blocks of a run take to open.
-	gathering = time.Second
-)
+// Runs that share a store take turns to try an account's secrets:
+//
+//  1. A run waits until the account's record has no turn. If the turn had the same secret and was accepted, the run
+//     goes on without one.
+//  2. In one write, it checks the count and puts its own turn in the record.
+//  3. It sends its call, and rewrites the turn every 2.5 seconds meanwhile.
+//  4. In one write, it removes the turn and counts or clears.
+//
+// A turn that stays unchanged for 10 seconds is taken over in step 2, and counted as an unclear try.
+//
+// This does not guarantee that two calls are never out together. A run that is suspended or cut off from the store
+// loses its turn unawares, and a run that cannot use the store sends its call without one. Nor does it count a refusal
+// that comes after the call's timeout.
+
+// turnLease is how long a turn outlives its holder.
+const turnLease = 10 * time.Second
 
 // Ledger opens the page of an account, which all runs on one store share. Its errors name the store.
 type Ledger func(ctx context.Context, account string, listing token.Listing) (Page, error)
 
 // Page holds one Record. It need not be safe for concurrent use.
 type Page interface {
+	// ID is what `store list` shows for the page.
+	ID() string
 	// Record returns it as it was last seen.
 	Record() Record
 	// Poll waits a moment and reads it again.
@@ -51,44 +62,46 @@ func (t *Turn) is(other *Turn) bool {
 	return t != nil && other != nil && t.ID == other.ID && t.At.Equal(other.At)
 }
 
-// turn is this process's hold on a Turn. Where the ledger fails it is a turn in name only, and the call goes all the same.
+// turn is this process's claim to a Turn. Where the ledger fails it is a turn in name only, and the call goes all the same.
 type turn struct {
 	id string
 	// page is nil if the ledger cannot be read, and failure then says why.
-	page     Page
-	failure  error
-	rationed bool
+	page    Page
+	failure error
 	// stopRenewing is nil if the Turn was not written.
 	stopRenewing func()
 }
 
-func (g *Gate) openPage(ctx context.Context) (Page, error) {
-	return g.block.Ledger(ctx, g.block.Account.Key(), g.block.Listing)
+// orNoTurn returns held, or else a turn that is not in the record, through which that can be changed.
+func (g *Gate) orNoTurn(ctx context.Context, held *turn) *turn {
+	if held == nil {
+		held = &turn{id: rand.Text()}
+		held.page, held.failure = g.block.Ledger(ctx, g.block.Account.Key(), g.block.Listing)
+	}
+	return held
 }
 
-// takeTurn waits until no other run has a call out. It returns nil if that call had the same secret, and was accepted.
-func (g *Gate) takeTurn(ctx context.Context, call Call) (*turn, error) {
-	held := &turn{id: rand.Text()}
-	held.page, held.failure = g.openPage(ctx)
+// takeTurn carries out steps 1 and 2. isAccepted is set in place of a turn if another run has just had the secret accepted.
+func (g *Gate) takeTurn(ctx context.Context, call Call) (held *turn, isAccepted bool, err error) {
+	held = g.orNoTurn(ctx, nil)
 	for held.failure == nil {
-		abandoned, accepted, err := g.awaitOtherRun(ctx, held.page)
-		if accepted {
-			g.noteAcceptedElsewhere()
-			return nil, nil
-		}
-		if err != nil && g.judge(held.page.Record()) == withheld {
-			return nil, g.withhold(held.page.Record())
-		} else if err != nil {
-			break
+		abandoned, isAccepted, err := g.awaitOtherRun(ctx, held.page)
+		switch {
+		case isAccepted:
+			return nil, true, nil
+		case ctx.Err() != nil:
+			return nil, false, token.Interrupted()
+		case err != nil:
+			return held, false, g.check(held.page, held.page.Record())
 		}
 		if isDecided, err := g.claim(ctx, call, held, abandoned); isDecided {
-			return held, err
+			return held, false, err
 		}
 	}
 	if ctx.Err() != nil {
-		return nil, token.Interrupted()
+		return nil, false, token.Interrupted()
 	}
-	return held, nil
+	return held, false, nil
 }
 
 // awaitOtherRun returns the turn that it has waited out, if its holder has shown no sign of life.
@@ -98,7 +111,7 @@ func (g *Gate) awaitOtherRun(ctx context.Context, page Page) (abandoned *Turn, a
 		What: "another run's login to this account",
 		Current: func() wait.Heartbeat {
 			current := page.Record()
-			accepted = watched.Turn != nil && watched.Turn.Secret == g.block.Account.Secret && current.ID != watched.ID && current.InARow == 0
+			accepted = watched.Turn != nil && watched.Turn.Secret == g.block.Account.Secret && current.ID != watched.ID && current.failureOf(g.block.Account.Secret).InARow == 0
 			if watched = current; accepted || current.Turn == nil {
 				return wait.Heartbeat{}
 			}
@@ -124,19 +137,9 @@ func (g *Gate) awaitOtherRun(ctx context.Context, page Page) (abandoned *Turn, a
 	return abandoned, accepted, err
 }
 
-func (g *Gate) noteAcceptedElsewhere() {
-	g.account.mu.Lock()
-	defer g.account.mu.Unlock()
-	g.secret.acceptedAt = time.Now()
-}
-
 // claim writes the turn, or returns why the call must not go. It decides nothing if another run was first.
 func (g *Gate) claim(ctx context.Context, call Call, held *turn, abandoned *Turn) (isDecided bool, refusal error) {
-	if g.judge(held.page.Record()) == rationedIfAlone {
-		if err := sleepUntil(ctx, g.account.since.Add(gathering)); err != nil {
-			return true, err
-		}
-	}
+	account := g.block.Account
 	err := held.page.Update(ctx, func(r *Record) bool {
 		// The turn is this one if a write that took effect is being repeated.
 		if isDecided = r.Turn == nil || r.Turn.is(abandoned) || r.Turn.ID == held.id; !isDecided {
@@ -144,47 +147,53 @@ func (g *Gate) claim(ctx context.Context, call Call, held *turn, abandoned *Turn
 		}
 		wasAbandoned := r.Turn.is(abandoned)
 		if wasAbandoned {
-			r.count(*abandoned, false, "The run that sent it ended before an answer came")
-			if abandoned.Secret == g.block.Account.Secret {
-				r.see(abandoned.Secret, g.blocks())
-			}
+			r.count(try{secret: abandoned.Secret, block: abandoned.Block, sentAt: abandoned.At, answer: "The run that sent it ended before an answer came"}, account.BlockedAt)
 		}
-		decision := g.judge(*r)
-		r.ID, r.Turn, refusal = cmp.Or(r.ID, held.id), nil, nil
-		switch {
-		case call.HasFallback && r.InARow > 0:
-			refusal = errLeftToFallback
-		case decision == withheld:
-			refusal = g.withhold(*r)
-		default:
-			held.rationed = decision != granted
-			r.Turn = &Turn{ID: held.id, Secret: g.block.Account.Secret, Block: g.block.Digest, At: time.Now()}
+		r.ID, r.Turn = cmp.Or(r.ID, held.id), nil
+		if call.HasFallback && r.failureOf(account.Secret).InARow > 0 {
+			refusal = ErrLeftToLogin
+		} else if refusal = g.check(held.page, *r); refusal == nil {
+			r.Turn = &Turn{ID: held.id, Secret: account.Secret, Block: g.block.Digest, At: time.Now()}
 		}
 		return refusal == nil || wasAbandoned
 	})
-	if isDecided && refusal == nil && err == nil {
-		held.keepRenewing(ctx)
+	if isDecided && refusal == nil {
+		if r := g.withUncarried(held.page.Record()); !g.isAllowedBy(r) {
+			g.block.Warn(overridden(r, r.failureOf(account.Secret)))
+		}
+		if err == nil {
+			held.keepRenewing(ctx)
+		}
 	}
 	return isDecided || err != nil, refusal
 }
 
-// judge adds to a record's verdict what this process knows.
-func (g *Gate) judge(r Record) verdict {
+func (g *Gate) withUncarried(r Record) Record {
 	g.account.mu.Lock()
 	defer g.account.mu.Unlock()
 	r.merge(g.uncarried)
-	account := g.block.Account
-	failure, _ := r.failureOf(account.Secret)
-	isOneFromBlock := failure.Refused && account.BlockedAt > 0 && r.InARow+1 >= account.BlockedAt
-	decision := r.judge(account.Secret, g.block.Digest, !g.hasWorked && !isOneFromBlock)
-	switch {
-	case g.block.RetryRejected:
-		return granted
-	case decision == rationedIfAlone && slices.ContainsFunc(g.secret.blocks, func(block string) bool { return hasBlock(failure.Tried, block) }):
-		return withheld
-	default:
-		return decision
+	r.stopIfNearBlock(g.block.Account.BlockedAt)
+	return r
+}
+
+func (g *Gate) isAllowedBy(r Record) bool {
+	return r.failureOf(g.block.Account.Secret).allows(g.block.Digest)
+}
+
+// check returns the error for a secret that has to wait or is stopped.
+func (g *Gate) check(page Page, r Record) error {
+	if r = g.withUncarried(r); g.isAllowedBy(r) || g.block.RetryRejected {
+		return nil
 	}
+	return g.withhold(page, r)
+}
+
+// Check returns the error that a call would now get from the count, without taking a turn.
+func (g *Gate) Check(ctx context.Context) error {
+	if look := g.orNoTurn(ctx, nil); look.failure == nil {
+		return g.check(look.page, look.page.Record())
+	}
+	return nil
 }
 
 func (t *turn) isIn(r *Record) bool { return r.Turn != nil && r.Turn.ID == t.id }
@@ -212,19 +221,15 @@ func (t *turn) keepRenewing(ctx context.Context) {
 	}
 }
 
-// settle ends the turn, if there is one, and applies change in the same write.
-func (g *Gate) settle(ctx context.Context, held *turn, change func(*Record)) (Record, error) {
-	if held == nil {
-		held = &turn{id: rand.Text()}
-		held.page, held.failure = g.openPage(ctx)
-	}
+// settle is step 4. It ends the turn, and applies change in the same write.
+func (g *Gate) settle(ctx context.Context, held *turn, change func(*Record)) error {
 	if held.stopRenewing != nil {
 		held.stopRenewing()
 	}
 	if held.failure != nil {
-		return Record{}, held.failure
+		return held.failure
 	}
-	err := held.page.Update(ctx, func(r *Record) bool {
+	return held.page.Update(ctx, func(r *Record) bool {
 		if held.isIn(r) {
 			r.Turn = nil
 		}
@@ -232,68 +237,19 @@ func (g *Gate) settle(ctx context.Context, held *turn, change func(*Record)) (Re
 		change(r)
 		return true
 	})
-	return held.page.Record(), err
 }
 
-// count writes a try down, and returns its error with what the count adds to it.
-func (g *Gate) count(ctx context.Context, held *turn, err error) error {
-	failure, account := token.AsError(err), g.block.Account
-	counted, unwritten := g.settle(ctx, held, func(r *Record) {
-		r.count(Turn{Secret: account.Secret, Block: g.block.Digest, At: time.Now()}, (failure.Verdict() == token.ClearRefusal), answerOf(failure))
-		r.see(account.Secret, g.blocks())
-		if held != nil && held.rationed {
-			r.LastChange = time.Now()
-		}
-	})
-	switch {
-	case unwritten != nil:
-		g.block.Warn(uncounted(unwritten))
-	case (failure.Verdict() == token.ClearRefusal) && counted.InARow+1 == account.BlockedAt:
-		return failure.Advise(account.BlockWarning)
+// count writes a try down. From the second failure on, it adds to the error how things stand.
+func (g *Gate) count(ctx context.Context, held *turn, sentAt time.Time, failure *token.Error) *token.Error {
+	account := g.block.Account
+	failed := try{secret: account.Secret, block: g.block.Digest, sentAt: sentAt, isRefused: failure.Verdict() == token.ClearRefusal, answer: answerOf(failure)}
+	if err := g.settle(ctx, held, func(r *Record) { r.count(failed, account.BlockedAt) }); err != nil {
+		g.block.Warn(uncounted(err))
+		return failure
 	}
-	return err
-}
-
-func (g *Gate) blocks() []string {
-	g.account.mu.Lock()
-	defer g.account.mu.Unlock()
-	return g.secret.blocks
-}
-
-// noteSeen keeps a block that opened after this phase's try from passing for a changed one in the next.
-func (g *Gate) noteSeen(ctx context.Context) {
-	g.account.mu.Lock()
-	own, isNew := g.secret, g.account.counted && g.secret.seen < len(g.secret.blocks)
-	blocks := own.blocks
-	own.seen = len(blocks)
-	g.account.mu.Unlock()
-	if !isNew {
-		return
+	counted := held.page.Record()
+	if max(counted.InARow, counted.failureOf(account.Secret).InARow) < 2 {
+		return failure
 	}
-	if page, err := g.openPage(ctx); err == nil {
-		_ = page.Update(ctx, func(r *Record) bool { return r.see(g.block.Account.Secret, blocks) }) // Failing that, the block gets one try.
-	}
-}
-
-// Check returns the error that a call would now get from the count, without taking a turn.
-func (g *Gate) Check(ctx context.Context) error {
-	if page, err := g.openPage(ctx); err == nil && g.judge(page.Record()) == withheld {
-		return g.withhold(page.Record())
-	}
-	return nil
-}
-
-// CarryOver takes in a count that was kept elsewhere, unless a success has just outdated it. After an error, the
-// count holds for this process alone, and its keeper must not drop it.
-func (g *Gate) CarryOver(ctx context.Context, earlier Record) error {
-	if g.goesFreely(Call{}) {
-		return nil
-	}
-	_, err := g.settle(ctx, nil, func(r *Record) { r.merge(earlier) })
-	if err != nil {
-		g.account.mu.Lock()
-		defer g.account.mu.Unlock()
-		g.uncarried.merge(earlier)
-	}
-	return err
+	return failure.AdviseBelow(g.outlook(held.page, counted))
 }

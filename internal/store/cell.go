@@ -59,8 +59,8 @@ func (s *Cell) Identity() string { return s.identity }
 // Name returns the cell's opaque name.
 func (s *Cell) Name() string { return s.name }
 
-// Outdated reports whether the entry holds no more than format 1 did.
-func (s *Cell) Outdated() bool { return Is[FormatOne](s.Entry) && s.Entry.Token().Arrived() }
+// ID is the start of the name, by which a person names the entry.
+func (s *Cell) ID() string { return s.name[:12] }
 
 // Reload reads the cell again.
 func (s *Cell) Reload(ctx context.Context) error {

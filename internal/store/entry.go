@@ -43,9 +43,6 @@ type Chain struct {
 	RefusedFor string
 }
 
-// FormatOne holds a token from store format 1, which does not say whether it is Reusable or a Chain.
-type FormatOne struct{ Held }
-
 // Pointer leads from a grant or a sign-in's label to its chain.
 type Pointer struct {
 	// PointsTo is the chain's identity.
@@ -56,18 +53,6 @@ type Pointer struct {
 
 // Tries is an account's record with the lock-out guard.
 type Tries struct{ lockout.Record }
-
-// Rejections is how earlier releases counted the failures of one credential.
-type Rejections struct {
-	InARow int       `json:"in_a_row"`
-	Last   time.Time `json:"last"`
-	// AtLogin is set if a login was among them, which a successful refresh does not make up for.
-	AtLogin bool `json:"at_login,omitempty"`
-	// Unclear is how many of them may have been the block's own fault. Blocks identifies the blocks that
-	// have had their try.
-	Unclear int      `json:"unclear,omitempty"`
-	Blocks  []string `json:"blocks,omitempty"`
-}
 
 // Marker notes that something must not be done again before a time, such as making a one-time code from a seed.
 type Marker struct{ Until time.Time }

@@ -27,14 +27,12 @@ type storedEntry struct {
 	CodeUsedUntil time.Time      `json:"code_used_until,omitzero"`
 }
 
-func (r Reusable) spell(s *storedEntry)   { s.Held, s.Replaced = r.Held, r.Replaced }
-func (h Holders) spell(s *storedEntry)    { s.Holders = h }
-func (c Chain) spell(s *storedEntry)      { s.Held, s.Owner, s.RefusedFor = c.Held, c.Owner, c.RefusedFor }
-func (f FormatOne) spell(s *storedEntry)  { s.Held = f.Held }
-func (p Pointer) spell(s *storedEntry)    { s.Pointer = p }
-func (r Rejections) spell(s *storedEntry) { s.Rejections = r }
-func (t Tries) spell(s *storedEntry)      { s.Tries = t.Record }
-func (m Marker) spell(s *storedEntry)     { s.CodeUsedUntil = m.Until }
+func (r Reusable) spell(s *storedEntry) { s.Held, s.Replaced = r.Held, r.Replaced }
+func (h Holders) spell(s *storedEntry)  { s.Holders = h }
+func (c Chain) spell(s *storedEntry)    { s.Held, s.Owner, s.RefusedFor = c.Held, c.Owner, c.RefusedFor }
+func (p Pointer) spell(s *storedEntry)  { s.Pointer = p }
+func (t Tries) spell(s *storedEntry)    { s.Tries = t.Record }
+func (m Marker) spell(s *storedEntry)   { s.CodeUsedUntil = m.Until }
 
 func (e Entry) stored() storedEntry {
 	stored := storedEntry{Serial: e.Serial, Identity: e.Identity, Listing: e.Listing, KeepUntil: e.KeepUntil, Spending: e.Spending}
@@ -64,8 +62,7 @@ func (s storedEntry) content() Content {
 	case len(s.Holders) > 0:
 		return s.Holders
 	case s.Owner == nil && (s.Token.Arrived() || len(s.Replaced) > 0):
-		// Earlier releases let a session that may never end expire from the store only if its block revoked nothing.
-		s.Token.IsLeftOpen = s.Token.IsLeftOpen || (s.Token.Arrived() && s.Token.MayNeverEnd() && !s.KeepUntil.IsZero())
+		s.Token.IsLeftOpen = s.Token.IsLeftOpen || s.wasLeftOpen()
 		return Reusable{s.Held, s.Replaced}
 	case s.HasOrHadToken() || s.Spending != nil:
 		return Chain{s.Held, s.Owner, s.RefusedFor}

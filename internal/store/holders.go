@@ -15,7 +15,7 @@ type Holders map[string]Holder
 // Holder is one of them.
 type Holder struct {
 	Until time.Time `json:"until"`
-	// Stays is set for a holder that is no process, and so lets go only when its time is up.
+	// Stays is set only by earlier releases, which take it to cover every session that they hand out.
 	Stays bool `json:"stays,omitempty"`
 	// Sessions has the SessionID of each. Earlier releases name none, and hold them all.
 	Sessions []string `json:"sessions,omitempty"`

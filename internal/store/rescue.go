@@ -81,8 +81,7 @@ func (s *Store) addressDigest() string { return token.Digest(s.String())[:len(s.
 // ownsCopy reports whether the rescue copy of that name, which holds rescued, was made for this cell.
 func (s *Cell) ownsCopy(name string, rescued Entry) bool {
 	if name == s.name {
-		// Earlier releases did not name the store. What a move left behind has at most one successor of its own.
-		return s.Entry.Held().MovedTo == "" || rescued.Serial <= s.Entry.Serial+1
+		return s.ownsUnnamedCopy(rescued)
 	}
 	id, address, _ := strings.Cut(strings.TrimPrefix(name, s.name+"-"), "-")
 	sameAddress := address == s.store.addressDigest()

@@ -10,12 +10,10 @@ import (
 // Session is a token that may have to be revoked. Its JSON form is part of the store format.
 type Session struct {
 	token.Token
-	// WasRefreshed is set once its refresh token has been spent, and WasRefused once the API has turned it down.
-	// Either may have ended it.
+	// WasRefreshed is set once its refresh token has been spent, which may have ended it.
 	WasRefreshed bool `json:"was_refreshed,omitempty"`
-	WasRefused   bool `json:"was_refused,omitempty"`
-	// RetryAt keeps each run that only reads the entry from waiting on a server that is down.
-	RetryAt time.Time `json:"retry_at,omitzero"`
+	// MayHaveEnded is set if there is another reason to think so, such as that the API has turned it down.
+	MayHaveEnded bool `json:"may_have_ended,omitempty"`
 }
 
 // unspent leaves out a refresh token that now belongs to the session's successor.

@@ -50,6 +50,8 @@ type triesPage struct {
 	listing token.Listing
 }
 
+func (p *triesPage) ID() string { return p.cell.ID() }
+
 func (p *triesPage) Record() lockout.Record { return As[Tries](p.cell.Entry).Record }
 
 func (p *triesPage) Poll(ctx context.Context) error {
@@ -65,12 +67,12 @@ func (p *triesPage) Update(ctx context.Context, change func(*lockout.Record) boo
 			record := As[Tries](*entry).Record
 			isChanged := change(&record)
 			*entry = Entry{Listing: p.listing, KeepUntil: time.Now().Add(turnKeep), Content: Tries{record}}
-			if record.InARow > 0 {
+			if record.InARow+len(record.Failures) > 0 {
 				entry.KeepUntil = time.Now().Add(countKeep)
 			}
 			return isChanged
 		})
-		if err == nil && p.Record().InARow > 0 {
+		if err == nil && len(p.Record().Failures)+p.Record().InARow > 0 {
 			_ = p.store.Establish(ctx) // Without it the count holds, but the commands do not find it.
 		}
 		return err

@@ -29,10 +29,5 @@ const (
 	NoSecret
 )
 
-// Key identifies the account. Where it has no name, the secret stands for that.
-func (a Account) Key() string {
-	if a.Name == "" {
-		return Digest("account of a secret", a.Server, a.Secret)
-	}
-	return Digest("account", a.Server, strings.ToLower(a.Name))
-}
+// Key identifies the account. The blocks that name none count as one account at their server.
+func (a Account) Key() string { return Digest("account", a.Server, strings.ToLower(a.Name)) }

@@ -77,10 +77,20 @@ func (e *Error) Error() string {
 	return strings.Join(slices.DeleteFunc([]string{e.Summary() + ".", e.Outline, e.Next}, func(paragraph string) bool { return paragraph == "" }), "\n\n")
 }
 
-// Advise returns a copy of e with more to do.
+// Advise returns a copy of e with more to do. Nothing is added to an indented line, which holds a command to paste.
 func (e *Error) Advise(next string) *Error {
+	if lastLine := e.Next[strings.LastIndex(e.Next, "\n")+1:]; strings.HasPrefix(lastLine, " ") {
+		return e.AdviseBelow(next)
+	}
 	advised := *e
 	advised.Next = strings.TrimSpace(e.Next + " " + next)
+	return &advised
+}
+
+// AdviseBelow is Advise in a paragraph of its own.
+func (e *Error) AdviseBelow(next string) *Error {
+	advised := *e
+	advised.Next = strings.TrimSpace(e.Next + "\n\n" + next)
 	return &advised
 }
 

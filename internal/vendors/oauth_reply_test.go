@@ -59,7 +59,7 @@ func TestOAuthErrors(t *testing.T) {
 		{400, `{"error":{"type":"OAuthException","code":101,"message":"bad app"}}`, "(101, HTTP 400): bad app", token.Failed},
 		{400, `{"errorCode":"invalid_client","errorSummary":"unknown"}`, "rejected the client", token.Rejected},
 		{401, `{"errors":[{"errorType":"invalid_client","message":"no"}]}`, "rejected the client", token.Rejected},
-		{401, ``, "Access was refused", token.Rejected},
+		{401, ``, "Access was refused", token.Failed}, // The transport judges the status.
 		{403, `{"error":"access_denied"}`, "access_denied, HTTP 403", token.Failed},
 		{400, `{"error":"unauthorized_client"}`, "does not let this client", token.Failed},
 		{404, `{"message":"Not Found"}`, "Check that the URL", token.Failed},
@@ -105,13 +105,14 @@ func FuzzOAuthReply(f *testing.F) {
 	vendortest.Fuzz(f, vendors.OAuthReader{CheckClient: "Check the client.", CheckGrant: "Check the grant."}.Parse)
 }
 
-func TestOnlyAClearRefusalKillsARefreshToken(t *testing.T) {
+func TestOnlyTheServersOwnWordKillsARefreshToken(t *testing.T) {
 	for _, c := range []struct {
 		status int
 		body   string
 		isDead bool
 	}{
-		{400, `{"error":"invalid_grant"}`, true}, {400, `{"error":"invalid_request"}`, true}, {400, `no`, true}, {401, ``, true},
+		{400, `{"error":"invalid_grant"}`, true}, {200, `{"error":"bad_refresh_token"}`, true}, {401, `{"error":"token_inactive"}`, true},
+		{400, `{"error":"invalid_request"}`, false}, {400, `no`, false}, {401, ``, false},
 		{403, `<html>Blocked</html>`, false}, {200, `<html>Back soon</html>`, false}, {409, `{"error":"odd"}`, false}, {400, `{"error":"invalid_scope"}`, false},
 	} {
 		_, err := vendors.OAuthReader{}.RefreshingWith("old").Parse(vendortest.Reply(c.status, c.body))

@@ -90,7 +90,7 @@ func (r *Run) Try(v *vendors.Vendor, arguments string) (Block, error) {
 	if len(s.Problems) > 0 {
 		return Block{}, fmt.Errorf("%v", s.Problems)
 	}
-	r.run.UseStore(cmp.Or(r.Store, r.SpareStore))
+	r.run.UseStore(cmp.Or(r.Store, r.SpareStore), settings.Resolve(store.Settings, nil))
 	wired.Stored = r.Store != nil
 	block := Block{Connection: wired.Connection}
 	block.Opened, err = wired.Open(r.ctx)

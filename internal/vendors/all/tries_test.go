@@ -89,14 +89,14 @@ func TestAStopAfterUnclearRepliesIsAPauseThatAChangeLifts(t *testing.T) {
 	})
 }
 
-func TestHTTP401StopsEveryBlockOfTheAccountWithNoPause(t *testing.T) {
+func TestHTTP401MakesEveryBlockOfTheAccountWait(t *testing.T) {
 	eachSubject(t, map[string]refusal{"401": {status: 401}}, func(t *testing.T, s subject, r refusal) {
 		tr, _ := s.outage(t, r)
 		var failures []error
 		for range 6 {
 			failures = plan(tr.Run, tr.vendor, tr.variants(4)...)
 		}
-		testkit.Fails(t, failures[0], notSent, "No more tries come")
+		testkit.Fails(t, failures[0], notSent, "The next try comes")
 		testkit.Equal(t, "there were 3 or 4 logins", slices.Contains([]int{3, 4}, tr.logins(s)), true)
 	})
 }
@@ -152,6 +152,16 @@ func TestASecondWrongPasswordGetsOneTry(t *testing.T) {
 		plan(run, custom.Vendor, recipeBlock("vault_approle", server.URL, server.Product.Vars, map[string]string{"secret_id": "wrong " + secret}))
 	}
 	testkit.Equal(t, "tries", server.Stats().Logins, 4)
+}
+
+func TestBlocksThatNameNoAccountCountTogether(t *testing.T) {
+	address, calls := serve(t, func(http.ResponseWriter, *http.Request) (int, string) { return http.StatusBadRequest, "" })
+	run := vendortest.NewRun(t).CountingTries()
+	for _, password := range []string{"a", "a", "a", "b", "b", "b"} {
+		plan(run, custom.Vendor, fmt.Sprintf(`"base_url": %q, "secrets": {"password": "wrong %s"}, "response": {"token": "t"},
+			"request": {"url": "/", "form": {"user": "someone", "password": "{{ .secrets.password }}"}}`, address, password))
+	}
+	testkit.Equal(t, "tries", calls.Load(), 4)
 }
 
 // serve counts the calls that it answers.
@@ -215,16 +225,15 @@ func TestACorrectedAudienceWorksAtOnce(t *testing.T) {
 	run.Open(oauth2.Vendor, block+`"audience": "good"`)
 }
 
-func TestAGoodScopeWorksOnceTheBadOnesBesideItAreGone(t *testing.T) {
+func TestAWrongScopeIsNoTry(t *testing.T) {
 	block, run := serveOAuth(t, "scope", 400, `{"error": "invalid_scope"}`), vendortest.NewRun(t).CountingTries()
 	for range 5 {
 		for _, scope := range []string{"bad1", "bad2", "bad3", "good"} {
 			_, err := run.Try(oauth2.Vendor, block+`"scopes": ["`+scope+`"]`)
-			testkit.Fails(t, err)
+			testkit.Equal(t, scope+" works", err == nil, scope == "good")
 		}
 		run.Exit()
 	}
-	run.Open(oauth2.Vendor, block+`"scopes": ["good"]`)
 }
 
 func TestBusyWhenKeepsAThrottledOAuthSecretFromBeingBarred(t *testing.T) {

@@ -87,7 +87,7 @@ func (p Adapter) Identity() token.Identity {
 	// The PBX blocks the caller's address, whichever application has failed. So they all share one account.
 	account := vendors.AccountAt(p.BaseURL, "any application", p.ClientID, p.ClientSecret)
 	account.AtRefresh, account.AtRevoke, account.BlockedAt = token.NoSecret, token.NoSecret, 5
-	account.BlockWarning = "Four logins in a row have now failed at this PBX. The next failure would be the fifth, which blocks this IP address."
+	account.BlockWarning = "At this PBX, the fifth blocks this IP address."
 	return token.Identity{
 		Requester: token.Digest("pbx", p.BaseURL, p.APIPath, p.ClientID), Secret: p.ClientSecret,
 		Account: account, Listing: vendors.Listing("pbx", p.BaseURL, p.ClientID),

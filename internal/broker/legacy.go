@@ -1,0 +1,77 @@
+package broker
+
+import (
+	"context"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/lockout"
+	"github.com/authtoken/terraform-provider-authtoken/internal/store"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
+)
+
+// This file takes over what earlier releases have stored.
+
+// upgrade replaces a format-1 entry. It is best effort, as a store that cannot be written still serves.
+func (r *renewal) upgrade(ctx context.Context, upgraded store.Entry) {
+	upgraded.Serial = r.cell.Entry.Serial
+	upgraded.ChangeHeld(func(held *store.Held) { held.Shape = r.cell.Entry.Held().Shape })
+	_ = r.cell.Write(ctx, upgraded)
+}
+
+// findUnderOtherSpellings looks for a chain of format 1, which was kept under its endpoint as the block spelt that. It
+// returns otherwise if there is none.
+func (c *chain) findUnderOtherSpellings(ctx context.Context, otherwise *store.Cell) (*store.Cell, error) {
+	for _, requester := range c.recipient.OtherRequesters {
+		respelt := token.Identity{Requester: requester, Grant: c.identity.Grant}
+		if formatOne, err := c.read(ctx, respelt.Entry()); err != nil || formatOne.Entry.Held().HasOrHadToken() {
+			return formatOne, err
+		}
+	}
+	return otherwise, nil
+}
+
+// carryCountsOver moves to the account what earlier releases counted elsewhere: for one credential, for a server that
+// blocks callers, and for a secret whose block names no account. It is best effort, and what it misses waits for the next run.
+func (c *caller) carryCountsOver(ctx context.Context) {
+	done, hasBegun := c.process.carriedOver.LoadOrStore(c.identity.Credential(), make(chan struct{}))
+	if hasBegun {
+		<-done.(chan struct{})
+		return
+	}
+	defer close(done.(chan struct{}))
+	kept, err := c.anyStore(ctx)
+	if err != nil {
+		return
+	}
+	account, listing := c.identity.Account, c.identity.Listing
+	c.carryRejectionsOver(ctx, kept, token.Digest("rejections", c.identity.Credential()), true)
+	if account.BlockedAt > 0 {
+		c.carryRejectionsOver(ctx, kept, token.Digest("rejections at a host", listing.Vendor, listing.Host), false)
+	}
+	if account.Name == "" {
+		page, err := kept.Tries(ctx, token.Digest("account of a secret", account.Server, account.Secret), listing)
+		if err == nil && page.Record().InARow > 0 && c.gate.CarryOver(ctx, page.Record()) == nil {
+			_ = page.Update(ctx, func(r *lockout.Record) bool {
+				*r = lockout.Record{}
+				return true
+			})
+		}
+	}
+}
+
+func (c *caller) carryRejectionsOver(ctx context.Context, kept *store.Store, identity string, isOfThisSecret bool) {
+	_ = kept.UnlessStalled(ctx, func(ctx context.Context) error {
+		cell, err := kept.Read(ctx, identity)
+		count, isCount := cell.Entry.Content.(store.Rejections)
+		if err != nil || !isCount {
+			return err
+		}
+		earlier := lockout.Record{InARow: count.InARow}
+		if isOfThisSecret {
+			earlier.Failures = []lockout.Failure{lockout.EarlierFailure(c.identity.Account.Secret, count.InARow, count.Last, count.Blocks)}
+		}
+		if err := c.gate.CarryOver(ctx, earlier); err != nil {
+			return err
+		}
+		return cell.Write(ctx, store.Entry{})
+	})
+}

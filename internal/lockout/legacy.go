@@ -1,0 +1,66 @@
+package lockout
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+)
+
+// This file reads the counts of earlier releases. A stop that they made for good becomes a wait.
+
+// UnmarshalJSON also reads a record that has only the account's count, and none for each secret.
+func (r *Record) UnmarshalJSON(text []byte) error {
+	type current Record
+	var earlier struct {
+		Failures []struct {
+			Pauses int      `json:"pauses"`
+			Tried  []string `json:"tried"`
+		} `json:"failures"`
+	}
+	if err := json.Unmarshal(text, (*current)(r)); err != nil {
+		return err
+	}
+	_ = json.Unmarshal(text, &earlier) // It has just been read.
+	for i, f := range r.Failures {
+		if f.InARow == 0 {
+			// Each of the other secrets has failed once at least.
+			r.Failures[i] = EarlierFailure(f.Secret, r.InARow-len(r.Failures)+1, f.Last, earlier.Failures[i].Tried)
+			r.Failures[i].Answer, r.Failures[i].Waits = f.Answer, max(r.Failures[i].Waits, earlier.Failures[i].Pauses+min(r.InARow/budget, 1))
+		}
+	}
+	return nil
+}
+
+// EarlierFailure converts the count of one secret. tried are the blocks that have sent it.
+func EarlierFailure(secret string, inARow int, last time.Time, tried []string) Failure {
+	f := Failure{Secret: secret, InARow: max(1, inARow), Waits: max(0, inARow-budget+1), Last: last}
+	if len(tried) > 0 {
+		f.Block = tried[len(tried)-1]
+	}
+	return f
+}
+
+// merge takes in a count that was kept elsewhere. Doing so twice changes nothing.
+func (r *Record) merge(earlier Record) {
+	r.InARow = max(r.InARow, earlier.InARow)
+	for _, failure := range earlier.Failures {
+		if failure.InARow > r.failureOf(failure.Secret).InARow {
+			r.put(failure)
+		}
+	}
+}
+
+// CarryOver takes in a count that was kept elsewhere, unless a success has just outdated it. After an error, the
+// count holds for this process alone, and its keeper must not drop it.
+func (g *Gate) CarryOver(ctx context.Context, earlier Record) error {
+	if g.goesFreely(Call{}) {
+		return nil
+	}
+	err := g.settle(ctx, g.orNoTurn(ctx, nil), func(r *Record) { r.merge(earlier) })
+	if err != nil {
+		g.account.mu.Lock()
+		defer g.account.mu.Unlock()
+		g.uncarried.merge(earlier)
+	}
+	return err
+}
