@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/http/httptrace"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -18,29 +17,31 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/oauth2"
 )
 
-// lockingWorld has one user, whose server locks the account after five failures in 15 minutes with no success
-// between them. Its store always works.
+// The guard's promise: by itself, it never lets one secret fail a fifth time within an hour of its fourth. And it stops
+// no secret for good before that has had another try after a wait.
+
+// lockingWorld has one user. Its store always works.
 type lockingWorld struct {
 	*world
 	configuration
-	// password is the server's, and configured is what new runs send.
-	password, configured int
-	failures             []failure
-	lastSuccess          time.Time
-	outageEnds           time.Time
-	outages              int
+	// password is the server's, and configured is what each machine's new runs send.
+	password   int
+	configured [machines]int
+	edits      int
+	// failures has, for each password, when the server has refused it. firstSent is when each first left.
+	failures  map[string][]time.Time
+	firstSent map[string]time.Time
+	// mayBeStopped has those that were clearly refused after a wait.
+	mayBeStopped map[string]bool
+	lastSuccess  time.Time
+	outageEnds   time.Time
 }
 
-// configuration does not change in a sequence, but for its password.
+// configuration does not change in a sequence, but for its passwords and edits.
 type configuration struct {
 	Blocks []block
 	// RefusesClearly is not set for a server that answers a wrong password with its login page.
 	RefusesClearly, HasClientSecret, StartsWrong bool
-}
-
-type failure struct {
-	at       time.Time
-	password string
 }
 
 var configurations = rapid.Custom(func(t *rapid.T) configuration {
@@ -61,7 +62,8 @@ type event struct {
 var events = rapid.Custom(func(t *rapid.T) event {
 	return event{
 		Action: rapid.SampledFrom([]string{
-			"plan", "plan", "plan", "parallel plans", "call", "call", "exit", "kill", "outage", "change the password", "correct the password", "end sessions",
+			"plan", "plan", "plan", "parallel plans", "call", "call", "exit", "kill", "outage", "change the password", "end sessions",
+			"correct the password", "mistype the password", "use the next password early", "edit and plan", "edit and plan",
 		}).Draw(t, "action"),
 		Machine: rapid.IntRange(0, machines-1).Draw(t, "machine"), First: rapid.IntRange(0, 5).Draw(t, "first"),
 		Outage: rapid.SampledFrom([]time.Duration{time.Second, 65 * time.Second, 16 * time.Minute, 59 * time.Minute}).Draw(t, "outage"),
@@ -101,12 +103,15 @@ func (l lockingLink) RoundTrip(request *http.Request) (*http.Response, error) {
 
 func (w *lockingWorld) answer(reply *httptest.ResponseRecorder, request *http.Request) {
 	password := request.PostForm.Get("password")
+	if _, wasSent := w.firstSent[password]; !wasSent {
+		w.firstSent[password] = time.Now()
+	}
 	switch {
 	case request.URL.Path == "/token" && time.Now().Before(w.outageEnds):
 		_, _ = reply.WriteString("<html>Back soon</html>")
 		return
 	case password == fmt.Sprint(w.password):
-		w.failures, w.lastSuccess = nil, time.Now()
+		w.failures[password], w.lastSuccess = nil, time.Now()
 		request.PostForm.Set("password", rightSecret)
 	case password != "":
 		w.noteFailure(password)
@@ -119,22 +124,22 @@ func (w *lockingWorld) answer(reply *httptest.ResponseRecorder, request *http.Re
 }
 
 func (w *lockingWorld) noteFailure(password string) {
-	w.failures = slices.DeleteFunc(append(w.failures, failure{time.Now(), password}), func(f failure) bool { return time.Since(f.at) >= 15*time.Minute })
-	// Each further wrong password is a change, and has a right to its try.
-	if len(w.failures) >= 5 && !slices.ContainsFunc(w.failures, func(f failure) bool { return f.password != password }) {
-		w.broken("one wrong password has locked the account: %v", w.failures)
+	failures := append(w.failures[password], time.Now())
+	if w.failures[password] = failures; len(failures) >= 5 && time.Since(failures[len(failures)-2]) < time.Hour {
+		w.broken("the password %s has failed at %v", password, failures)
 	}
+	w.mayBeStopped[password] = w.RefusesClearly && time.Since(w.firstSent[password]) >= 15*time.Minute
 }
 
 // plan replaces the run on a machine. Its blocks open at once, and their relays stay.
 func (w *lockingWorld) plan(machine, first int) *process {
 	w.end(machine)
-	p, password := w.processOn(machine), fmt.Sprint(w.configured)
+	p, password := w.processOn(machine), fmt.Sprint(w.configured[machine])
 	for i := range w.Blocks {
 		b := w.Blocks[(first+i)%len(w.Blocks)]
 		adapter := &oauth2.Adapter{
 			Client: transport.NetworkOver(lockingLink{w, p}, testkit.HTTPOptions()).NewClient(), TokenURL: host + "/token", RevocationURL: host + "/revoke",
-			ClientAuth: oauth2.AuthNone, ClientID: "a", Grant: oauth2.GrantPassword, Username: "user", Password: password, Scopes: []string{b.Scope},
+			ClientAuth: oauth2.AuthNone, ClientID: "a", Grant: oauth2.GrantPassword, Username: "user", Password: password, Scopes: []string{b.Scope, fmt.Sprint("edit-", w.edits)},
 		}
 		if b.ByIssuer {
 			adapter.TokenURL, adapter.Issuer = "", host
@@ -172,15 +177,19 @@ func (w *lockingWorld) take(e event) {
 		w.world.take(step{Action: e.Action, Machine: e.Machine})
 	case "change the password":
 		w.changePassword()
+	case "edit and plan":
+		w.edits++
+		w.plan(e.Machine, e.First)
+	case "correct the password":
+		w.configured[e.Machine] = w.password
+	case "mistype the password":
+		w.configured[e.Machine] = e.First
+	case "use the next password early":
+		w.configured[e.Machine] = w.password + 1
 	default:
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		if e.Action == "correct the password" {
-			w.configured = w.password
-		} else if !w.lastSuccess.Before(w.outageEnds) { // Outages with no success between them would be one long one.
-			w.outageEnds = time.Now().Add(e.Outage)
-			w.outages++
-		}
+		w.outageEnds = time.Now().Add(e.Outage)
 	}
 }
 
@@ -199,33 +208,31 @@ func (w *lockingWorld) changePassword() {
 	}
 }
 
-// checkRecovery lets the longest pause that an outage of under an hour can cause go by.
+// checkRecovery lets the longest wait go by. A password that has never failed must then work, however the account stands.
 func (w *lockingWorld) checkRecovery() {
-	w.configured = w.password
-	time.Sleep(max(0, time.Until(w.outageEnds)) + time.Hour + time.Minute)
-	if w.runDiedNearOutage() {
-		return
-	}
-	for _, p := range w.running {
-		if p != nil && w.outages <= 1 {
-			w.checkRelays(p)
+	time.Sleep(25 * time.Hour)
+	if !w.mayBeStopped[fmt.Sprint(w.password)] {
+		for _, p := range w.running {
+			if p != nil {
+				w.checkRelays(p)
+			}
 		}
+		w.checkNewRun("after the longest wait")
 	}
+	w.changePassword()
+	w.changePassword() // A machine may have used the next password early.
+	w.plan(1, 0).work.Wait()
+	w.checkNewRun("with a new password")
+}
+
+func (w *lockingWorld) checkNewRun(when string) {
+	w.configured[0] = w.password
 	p := w.plan(0, 0)
 	p.work.Wait()
 	if len(p.opened) < len(w.Blocks) {
-		w.broken("after the outage, a new run opened %d of its blocks", len(p.opened))
+		w.broken("%s, a new run opened %d of its blocks", when, len(p.opened))
 	}
 	w.checkRelays(p)
-}
-
-// runDiedNearOutage matters because the call of such a run must count, though it may have worked, and can use up the try after a pause.
-func (w *lockingWorld) runDiedNearOutage() bool {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.outages > 0 && slices.ContainsFunc(w.processes, func(p *process) bool {
-		return p.disturbed && p.diedAt.After(w.outageEnds.Add(-time.Hour))
-	})
 }
 
 func (w *lockingWorld) checkRelays(p *process) {
@@ -242,9 +249,10 @@ func (w *lockingWorld) checkRelays(p *process) {
 
 func TestNoAccountIsLockedAndNoOwnerShutOut(t *testing.T) {
 	testkit.Check(t, func(t *rapid.T) {
-		w := &lockingWorld{world: newWorld(), configuration: configurations.Draw(t, "configuration"), password: 1000, configured: 1000}
+		w := &lockingWorld{world: newWorld(), configuration: configurations.Draw(t, "configuration"), password: 1000, configured: [machines]int{1000, 1000, 1000}}
+		w.failures, w.firstSent, w.mayBeStopped = map[string][]time.Time{}, map[string]time.Time{}, map[string]bool{}
 		if w.StartsWrong {
-			w.configured--
+			w.password++
 		}
 		sequence := rapid.SliceOfN(events, 4, 30).Draw(t, "events")
 		rapid.SyncTest(t, func(*rapid.T) {

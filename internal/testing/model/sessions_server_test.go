@@ -86,6 +86,7 @@ func (a sessionAdapter) issue(login int) (token.Token, error) {
 		return token.Token{}, &token.Error{Kind: token.Full, Cause: "No slot is free"}
 	}
 	a.issued++
+	a.by.hasRenewed = true
 	s := &serverSession{access: fmt.Sprint("session-", a.issued), login: login, openedFor: a.by, handedOut: map[actor]time.Time{}}
 	if a.Life > 0 {
 		s.expires = time.Now().Add(a.Life)

@@ -90,6 +90,9 @@ type run struct {
 	isDisturbed  bool
 	warnings     string
 	storedAtWork []string
+	// loginAtWork is that of the stored token when the work began.
+	loginAtWork int
+	hasRenewed  bool
 }
 
 func (r *run) isTokenCommand() bool { return r.actor == tokenCommand || r.actor == tokenRenew }
@@ -136,7 +139,7 @@ func (w *sessionWorld) checkNotHeld(by *run, s *serverSession) {
 	}
 }
 
-// checkAccountedFor runs after work that met no other and no outage. A run that uses the store must then leave no session without a holder.
+// checkAccountedFor runs after work that met no other and no outage. A session without a holder must then be in the store, which lists it.
 func (w *sessionWorld) checkAccountedFor(after *run) {
 	live, loginsInUse := w.liveSessions(), map[int]bool{}
 	isHeld := func(s *serverSession) bool {
@@ -151,7 +154,9 @@ func (w *sessionWorld) checkAccountedFor(after *run) {
 	for _, s := range live {
 		// The session of a killed run that stores nothing is lost, as the manual says.
 		isReported := s.openedFor.actor == execAlone && (s.openedFor.killed || strings.Contains(s.openedFor.warnings, "not revoked") || w.SharesOneToken && w.hasLostARun())
-		mayWait := after.actor == execAlone || time.Since(w.outageEnds) < 2*time.Minute
+		// Only prune and a run that has renewed look for sessions to revoke, and the latter does so before it renews.
+		hasLooked := after.actor == storePrune || after.actor == storeForget || (after.hasRenewed && after.actor != execAlone && (w.HasSlots || s.login != after.loginAtWork))
+		mayWait := !hasLooked || time.Since(w.outageEnds) < time.Minute
 		if !isHeld(s) && (w.HasSlots || !loginsInUse[s.login]) && !isReported && (!w.isStored(s) || !mayWait) && !w.excused[s.access] {
 			w.broken("after %s at %v, %s of %s is live and has no holder", after.actor, time.Now(), s.access, s.openedFor.actor)
 		}
@@ -166,6 +171,7 @@ func (w *sessionWorld) hasLostARun() bool {
 func (w *sessionWorld) work(r *run, usesTheEntry bool, do func()) {
 	w.mu.Lock()
 	r.isWorking, r.isDisturbed, r.storedAtWork = true, false, nil
+	r.loginAtWork, r.hasRenewed = w.logins[w.entry().Token().Access], false
 	for _, s := range w.entry().Sessions() {
 		r.storedAtWork = append(r.storedAtWork, s.Access)
 	}
