@@ -53,7 +53,7 @@ func TestARejectionIsCountedInABucketThatIsSlowerThanAFolderMayBe(t *testing.T) 
 func TestABlockThatStoresNoTokenMakesFewCallsToABucket(t *testing.T) {
 	p, bucket := newProject(t, simulator.Options{}), testkit.StartBucket(t, simulator.BucketOptions{})
 	p.storeIn(inBucket(bucket.URL))
-	for vendor, mostCalls := range map[string]int{"vbot": 5, "pbx": 6} {
+	for vendor, mostCalls := range map[string]int{"vbot": 5, "pbx": 7} {
 		p.configure(ephemeralBlock(vendor, ""))
 		p.run("plan")
 		if calls := bucket.TakeCalls(); len(calls) > mostCalls {

@@ -49,6 +49,33 @@ func TestInteropVaultsOwnLockOutNeverTrips(t *testing.T) {
 	p.run("plan")
 }
 
+func TestInteropVaultStaysUnlockedThroughEditsAndThroughTwoPasswordsInTurn(t *testing.T) {
+	for name, attemptOf := range map[string]func(i int) (password, userAgent string){
+		"ten edits":            func(i int) (string, string) { return "not-the-right-one", fmt.Sprint("edit ", i) },
+		"two passwords":        func(i int) (string, string) { return fmt.Sprint("not-the-right-one-", i%2), "the same" },
+		"one and then another": func(i int) (string, string) { return fmt.Sprint("not-the-right-one-", i/5), "the same" },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			vault, p := interop.StartVault(t), projectOn(t, simulator.Fleet{})
+			// The user's name is in the request, so the block names no account.
+			plan := func(password, userAgent string) error {
+				p.setSecret("AUTHTOKEN_CUSTOM_SECRETS", asHCL(map[string]string{"password": password}))
+				p.configure(ephemeralBlock("custom", fmt.Sprintf(`base_url = %q
+					request  = { url = "/v1/auth/userpass/login/%s", json = jsonencode({ password = "{{ .secrets.password }}" }) }
+					response = { token = "auth.client_token" }
+					http     = { user_agent = %q }`, vault.URL, interop.User, userAgent)))
+				_, err := p.try("plan")
+				return err
+			}
+			for i := range 10 {
+				testkit.Fails(t, plan(attemptOf(i)))
+			}
+			testkit.OK(t, plan(interop.Password, "the same"))
+		})
+	}
+}
+
 func TestInteropVaultSaysWhyATokenStaysOrALoginFails(t *testing.T) {
 	t.Parallel()
 	vault, p := interop.StartVault(t), projectOn(t, simulator.Fleet{})

@@ -71,7 +71,7 @@ func TestThePrintedCommandSignsIn(t *testing.T) {
 			testkit.Equal(t, "what was sent", server.Stats(), simulator.Stats{})
 
 			_, talk, err := p.command(command, func(_ string, running *os.Process) { _ = running.Signal(os.Interrupt) })
-			testkit.Fails(t, err, "exit status 130")
+			testkit.Fails(t, err, "signal: interrupt")
 			testkit.Contains(t, talk, "Interrupted. No sign-in was changed.")
 			printed := p.succeeds(command, browse)
 			p.run(apply)

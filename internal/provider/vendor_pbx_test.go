@@ -2,6 +2,7 @@ package provider
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
 	"testing"
 
@@ -82,6 +83,9 @@ func TestPBXAFailedRevokeIsAWarning(t *testing.T) {
 	p.fleet["pbx"].Inject(simulator.Fault{Kind: simulator.Echo, Path: "del_token", Times: 1})
 	p.configure(ephemeralBlock("pbx", ""))
 	testkit.Contains(t, p.run("plan"), "Warning: The token was not revoked", "access_token=[redacted]")
+	p.fleet["pbx"].KillAccessTokens()
+	p.fleet["pbx"].Inject(simulator.Fault{Status: http.StatusInternalServerError, Path: "del_token", Times: 1})
+	testkit.Contains(t, p.run("plan"), "Warning: The token was not revoked", "tried once more")
 	testkit.Equal(t, "slots, after the second try at exit", p.fleet["pbx"].Stats().Live, 0)
 }
 
