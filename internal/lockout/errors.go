@@ -50,6 +50,8 @@ func (g *Gate) outlook(page Page, r Record) string {
 	count := fmt.Sprintf("%d tries in a row have failed, %s", inARow, danger)
 	if inARow == 1 {
 		count = "This secret has failed once, after other secrets of the account had failed."
+	} else if own.InARow < inARow {
+		count += fmt.Sprintf(" This secret has had %d of them.", own.InARow)
 	}
 	var next string
 	switch {
@@ -57,7 +59,7 @@ func (g *Gate) outlook(page Page, r Record) string {
 		next = "No more tries come by themselves. A new secret is sent at once."
 	case own.Waits == 0:
 		return count + " The next run may try again at once."
-	case own.mayChangeBlock():
+	case own.hasEarlyTry():
 		next = "The next try comes at " + stamp(own.waitEnds()) + ". A new secret is sent at once, and a changed block gets one try at once."
 	default:
 		next = "The next try comes at " + stamp(own.waitEnds()) + ". A new secret is sent at once."

@@ -121,7 +121,7 @@ type Call struct {
 	// MayRepeat lets it go again in a moment, if the secret has worked.
 	MayRepeat bool
 	// HasFallback is set for a refresh or revocation that a login will follow if it fails. It goes only while the secret has no failures,
-	// and an unclear one of its own leaves the login its try.
+	// and its own failure leaves the login its try unless the server has rejected the secret.
 	HasFallback bool
 	// GrantMayBeDead keeps a dead code or refresh token from being held against the secret.
 	GrantMayBeDead bool
@@ -212,7 +212,7 @@ func (g *Gate) send(ctx context.Context, call Call, held *turn) (again bool, err
 	ctx = context.WithoutCancel(ctx)
 	if err == nil && accepted {
 		if wasCounted := g.noteSuccess(); held != nil || wasCounted {
-			_ = g.settle(ctx, g.orNoTurn(ctx, held), func(r *Record) { r.clear(g.block.Account.Secret) }) // A count that stays is cleared by the next success.
+			_ = g.settle(ctx, g.heldOrUnclaimed(ctx, held), func(r *Record) { r.clear(g.block.Account.Secret) }) // A count that stays is cleared by the next success.
 		}
 		return false, nil
 	}
@@ -222,7 +222,7 @@ func (g *Gate) send(ctx context.Context, call Call, held *turn) (again bool, err
 	}
 	switch {
 	case counts:
-		err = g.count(ctx, g.orNoTurn(ctx, held), sentAt, token.AsError(err))
+		err = g.count(ctx, g.heldOrUnclaimed(ctx, held), sentAt, token.AsError(err))
 	case held != nil:
 		_ = g.settle(ctx, held, func(*Record) {}) // Other runs wait out a turn that stays.
 	}
@@ -252,9 +252,7 @@ func (g *Gate) noteFailure(call Call, failure *token.Error, hadTurn bool) (count
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	isClear := failure.Verdict() == token.ClearRefusal
-	// Such a refusal is about the refresh token or session, and a login or a person takes its place.
-	sparesTheSecret := (failure.Kind == token.DeadGrant && call.GrantMayBeDead) || (isClear && failure.Kind != token.Rejected && call.HasFallback)
-	counts = failure.Verdict() != token.NoTry && !sparesTheSecret
+	counts = failure.Verdict() != token.NoTry && (failure.Kind != token.DeadGrant || !call.GrantMayBeDead)
 	if !counts && failure.Kind != token.Denied {
 		if failure.Kind == token.Transient {
 			a.outage, a.outageAt = failure, time.Now()
@@ -270,7 +268,7 @@ func (g *Gate) noteFailure(call Call, failure *token.Error, hadTurn bool) (count
 	}
 	own.last, own.failure, own.isStopped = time.Now(), failure, isClear && own.tries > budget
 	own.isCounted = own.isCounted || counts
-	own.hasHadItsTry = own.hasHadItsTry || !call.HasFallback || isClear
+	own.hasHadItsTry = own.hasHadItsTry || !call.HasFallback || failure.Kind == token.Rejected
 	// An unclear failure may be the block's own fault, unless the block has had a token.
 	mayPass := own.hasWorked && (isClear || g.hasWorked) && failure.Session != token.Issued
 	return counts, call.MayRepeat && mayPass && own.tries == 1

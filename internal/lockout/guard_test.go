@@ -114,17 +114,19 @@ func TestAStoredTokenShowsThatItsSecretHasWorked(t *testing.T) {
 	})
 }
 
-func TestARefreshsUnclearFailureLeavesTheLoginItsTry(t *testing.T) {
-	play(t, func(s *scene) {
-		s.answers(maintenance)
-		for range 4 {
-			gate, refresh := s.gate(&Guard{}, "a"), s.call()
-			refresh.HasFallback = true
-			testkit.Fails(t, gate.Do(s.Context(), refresh))
-			testkit.Fails(t, s.logIn(gate))
-		}
-		s.sent(budget)
-	})
+func TestARefreshsFailureCountsAndLeavesTheLoginItsTry(t *testing.T) {
+	for _, answer := range []error{maintenance, &token.Error{Kind: token.Failed, Status: 400, KnownVerdict: token.ClearRefusal}} {
+		play(t, func(s *scene) {
+			s.answers(answer)
+			for range 4 {
+				gate, refresh := s.gate(&Guard{}, "a"), s.call()
+				refresh.HasFallback = true
+				testkit.Fails(t, gate.Do(s.Context(), refresh))
+				testkit.Fails(t, s.logIn(gate))
+			}
+			s.sent(budget)
+		})
+	}
 }
 
 func TestADeadGrantCountsOnlyWhereNothingElseDealsWithIt(t *testing.T) {

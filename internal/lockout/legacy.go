@@ -23,12 +23,20 @@ func (r *Record) UnmarshalJSON(text []byte) error {
 	_ = json.Unmarshal(text, &earlier) // It has just been read.
 	for i, f := range r.Failures {
 		if f.InARow == 0 {
-			// Each of the other secrets has failed once at least.
-			r.Failures[i] = EarlierFailure(f.Secret, r.InARow-len(r.Failures)+1, f.Last, earlier.Failures[i].Tried)
+			r.Failures[i] = EarlierFailure(f.Secret, r.likelyCountOfEach(), f.Last, earlier.Failures[i].Tried)
 			r.Failures[i].Answer, r.Failures[i].Waits = f.Answer, max(r.Failures[i].Waits, earlier.Failures[i].Pauses+min(r.InARow/budget, 1))
 		}
 	}
 	return nil
+}
+
+// likelyCountOfEach shares out the account's count. Where several secrets have failed, any of them may have done so only
+// once, so none waits longer than the hour that the promise needs.
+func (r *Record) likelyCountOfEach() int {
+	if len(r.Failures) == 1 {
+		return r.InARow
+	}
+	return min(r.InARow-len(r.Failures)+1, budget+1)
 }
 
 // EarlierFailure converts the count of one secret. tried are the blocks that have sent it.
@@ -56,7 +64,7 @@ func (g *Gate) CarryOver(ctx context.Context, earlier Record) error {
 	if g.goesFreely(Call{}) {
 		return nil
 	}
-	err := g.settle(ctx, g.orNoTurn(ctx, nil), func(r *Record) { r.merge(earlier) })
+	err := g.settle(ctx, g.heldOrUnclaimed(ctx, nil), func(r *Record) { r.merge(earlier) })
 	if err != nil {
 		g.account.mu.Lock()
 		defer g.account.mu.Unlock()

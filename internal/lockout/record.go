@@ -82,13 +82,13 @@ func (f Failure) waitEnds() time.Time {
 	return f.Last.Add(waits[min(f.Waits, len(waits))-1])
 }
 
-// mayChangeBlock reports whether a changed block would get a try at once.
-func (f Failure) mayChangeBlock() bool { return f.InARow == budget && f.Waits == 1 && !f.IsStopped }
+// hasEarlyTry reports whether a changed block would get a try at once.
+func (f Failure) hasEarlyTry() bool { return f.InARow == budget && f.Waits == 1 && !f.IsStopped }
 
 // allows reports whether a block may send the secret now.
 func (f Failure) allows(block string) bool {
 	hasChanged := f.Block != "" && !strings.HasPrefix(block, f.Block)
-	return !f.IsStopped && (!time.Now().Before(f.waitEnds()) || (f.mayChangeBlock() && hasChanged))
+	return !f.IsStopped && (!time.Now().Before(f.waitEnds()) || (f.hasEarlyTry() && hasChanged))
 }
 
 // Latest returns the count of the secret that has failed last.
@@ -111,6 +111,7 @@ func (f Failure) NextTry() time.Time {
 type try struct {
 	secret, block string
 	sentAt        time.Time
+	failedAt      time.Time
 	isRefused     bool
 	answer        string
 }
@@ -128,7 +129,7 @@ func (r *Record) count(t try, blockedAt int) {
 		f.Waits++
 	}
 	f.IsStopped = f.IsStopped || (followsAWait && t.isRefused)
-	f.Last, f.Block, f.Answer = time.Now(), t.block, t.answer
+	f.Last, f.Block, f.Answer = t.failedAt, t.block, t.answer
 	r.put(f)
 	r.stopIfNearBlock(blockedAt)
 }
@@ -149,16 +150,21 @@ func (r Record) isNearBlock(blockedAt int) bool { return blockedAt > 0 && r.InAR
 // put leaves the slice that it had untouched, since a record is copied before each change.
 func (r *Record) put(failure Failure) {
 	others := r.without(failure.Secret)
-	r.Failures = append(others[max(0, len(others)+1-maxSecrets):], failure)
+	r.Failures = others[max(0, len(others)+1-maxSecrets):]
+	r.Failures = append(r.Failures, failure)
 }
 
 func (r Record) without(secret string) []Failure {
 	return slices.DeleteFunc(slices.Clone(r.Failures), func(f Failure) bool { return f.Secret == secret })
 }
 
-// clear is for a secret's success. It keeps the counts of other secrets, and the turn of another run.
+// clear is for a secret's success. It keeps the counts and waits of other secrets, and the turn of another run.
 func (r *Record) clear(secret string) {
-	r.InARow, r.Failures = 0, r.without(secret)
+	others := r.without(secret)
+	for i, other := range others {
+		others[i] = r.failureOf(other.Secret)
+	}
+	r.InARow, r.Failures = 0, others
 	switch {
 	case r.Turn != nil: // A new ID would say that this turn's secret had been accepted.
 	case len(r.Failures) == 0:

@@ -162,9 +162,47 @@ func TestAStopOfAnEarlierReleaseBecomesAWait(t *testing.T) {
 func TestARecordStaysSmallAndOpensAsItWasWritten(t *testing.T) {
 	var written, opened Record
 	for i := range 1000 {
-		written.count(try{secret: fmt.Sprint("secret ", i/5), block: "a block", sentAt: time.Now(), isRefused: true}, 5)
+		written.count(try{secret: fmt.Sprint("secret ", i/5), block: "a block", sentAt: time.Now(), failedAt: time.Now(), isRefused: true}, 5)
 	}
 	testkit.Equal(t, "secrets", len(written.Failures), maxSecrets)
 	testkit.OK(t, json.Unmarshal(testkit.Must(json.Marshal(written)), &opened))
 	testkit.Equal(t, "the difference", cmp.Diff(written, opened), "")
+}
+
+func TestAnotherSecretsSuccessLiftsNoWait(t *testing.T) {
+	play(t, func(s *scene) {
+		s.answers(wrongSecret)
+		for _, s.account.Secret = range []string{"a", "b", "c"} {
+			testkit.Fails(t, s.plan("a"))
+		}
+		s.account.Secret = "right"
+		s.answers(nil)
+		testkit.OK(t, s.plan("a"))
+		s.account.Secret = "a"
+		testkit.Fails(t, s.plan("a"), notSent)
+		time.Sleep(15 * time.Minute)
+		testkit.OK(t, s.plan("a"))
+	})
+}
+
+func TestAnEarlierCountOfSeveralSecretsHoldsEachForAnHourAtMost(t *testing.T) {
+	play(t, func(s *scene) {
+		testkit.OK(t, json.Unmarshal([]byte(`{"id": "1", "in_a_row": 7,
+			"failures": [{"secret": "other", "last": "2000-01-01T00:00:00Z"}, {"secret": "first", "last": "2000-01-01T00:00:00Z"}]}`), &s.record))
+		s.answers(maintenance)
+		s.failsAfter(time.Hour, "a")
+	})
+}
+
+func TestTheWaitAfterAKilledRunsTryBeginsWhenThatWasKilled(t *testing.T) {
+	play(t, func(s *scene) {
+		s.answers(maintenance)
+		for range budget - 1 {
+			testkit.Fails(t, s.plan("a"))
+		}
+		s.record.Turn = &Turn{ID: "killed", Secret: s.account.Secret, Block: "a", At: time.Now()}
+		time.Sleep(7 * 24 * time.Hour)
+		s.answers(nil)
+		testkit.OK(t, s.plan("a"))
+	})
 }

@@ -58,6 +58,14 @@ func (t *Turn) heartbeat() wait.Heartbeat {
 	return wait.Heartbeat{Version: t.ID + t.At.UTC().Format(time.RFC3339Nano), Lasts: turnLease - t.Watched, WrittenAt: t.At}
 }
 
+// endedBy is the latest time at which the holder of an abandoned turn was alive.
+func (t *Turn) endedBy() time.Time {
+	if time.Since(t.At) < turnLease {
+		return time.Now()
+	}
+	return t.At.Add(turnLease)
+}
+
 func (t *Turn) is(other *Turn) bool {
 	return t != nil && other != nil && t.ID == other.ID && t.At.Equal(other.At)
 }
@@ -72,8 +80,8 @@ type turn struct {
 	stopRenewing func()
 }
 
-// orNoTurn returns held, or else a turn that is not in the record, through which that can be changed.
-func (g *Gate) orNoTurn(ctx context.Context, held *turn) *turn {
+// heldOrUnclaimed returns held, or else a turn that is not in the record, through which that can be changed.
+func (g *Gate) heldOrUnclaimed(ctx context.Context, held *turn) *turn {
 	if held == nil {
 		held = &turn{id: rand.Text()}
 		held.page, held.failure = g.block.Ledger(ctx, g.block.Account.Key(), g.block.Listing)
@@ -83,7 +91,7 @@ func (g *Gate) orNoTurn(ctx context.Context, held *turn) *turn {
 
 // takeTurn carries out steps 1 and 2. isAccepted is set in place of a turn if another run has just had the secret accepted.
 func (g *Gate) takeTurn(ctx context.Context, call Call) (held *turn, isAccepted bool, err error) {
-	held = g.orNoTurn(ctx, nil)
+	held = g.heldOrUnclaimed(ctx, nil)
 	for held.failure == nil {
 		abandoned, isAccepted, err := g.awaitOtherRun(ctx, held.page)
 		switch {
@@ -147,7 +155,7 @@ func (g *Gate) claim(ctx context.Context, call Call, held *turn, abandoned *Turn
 		}
 		wasAbandoned := r.Turn.is(abandoned)
 		if wasAbandoned {
-			r.count(try{secret: abandoned.Secret, block: abandoned.Block, sentAt: abandoned.At, answer: "The run that sent it ended before an answer came"}, account.BlockedAt)
+			r.count(try{secret: abandoned.Secret, block: abandoned.Block, sentAt: abandoned.At, failedAt: abandoned.endedBy(), answer: "The run that sent it ended before an answer came"}, account.BlockedAt)
 		}
 		r.ID, r.Turn = cmp.Or(r.ID, held.id), nil
 		if call.HasFallback && r.failureOf(account.Secret).InARow > 0 {
@@ -190,7 +198,7 @@ func (g *Gate) check(page Page, r Record) error {
 
 // Check returns the error that a call would now get from the count, without taking a turn.
 func (g *Gate) Check(ctx context.Context) error {
-	if look := g.orNoTurn(ctx, nil); look.failure == nil {
+	if look := g.heldOrUnclaimed(ctx, nil); look.failure == nil {
 		return g.check(look.page, look.page.Record())
 	}
 	return nil
@@ -242,7 +250,7 @@ func (g *Gate) settle(ctx context.Context, held *turn, change func(*Record)) err
 // count writes a try down. From the second failure on, it adds to the error how things stand.
 func (g *Gate) count(ctx context.Context, held *turn, sentAt time.Time, failure *token.Error) *token.Error {
 	account := g.block.Account
-	failed := try{secret: account.Secret, block: g.block.Digest, sentAt: sentAt, isRefused: failure.Verdict() == token.ClearRefusal, answer: answerOf(failure)}
+	failed := try{secret: account.Secret, block: g.block.Digest, sentAt: sentAt, failedAt: time.Now(), isRefused: failure.Verdict() == token.ClearRefusal, answer: answerOf(failure)}
 	if err := g.settle(ctx, held, func(r *Record) { r.count(failed, account.BlockedAt) }); err != nil {
 		g.block.Warn(uncounted(err))
 		return failure

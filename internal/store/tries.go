@@ -65,8 +65,12 @@ func (p *triesPage) Update(ctx context.Context, change func(*lockout.Record) boo
 	return p.store.UnlessStalled(ctx, func(ctx context.Context) error {
 		err := p.cell.Update(ctx, func(entry *Entry) bool {
 			record := As[Tries](*entry).Record
+			listing := p.listing
+			if len(record.Failures) > 0 { // The list names a block that has failed, and not one that has worked since.
+				listing = entry.Listing
+			}
 			isChanged := change(&record)
-			*entry = Entry{Listing: p.listing, KeepUntil: time.Now().Add(turnKeep), Content: Tries{record}}
+			*entry = Entry{Listing: listing, KeepUntil: time.Now().Add(turnKeep), Content: Tries{record}}
 			if record.InARow+len(record.Failures) > 0 {
 				entry.KeepUntil = time.Now().Add(countKeep)
 			}

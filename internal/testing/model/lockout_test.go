@@ -124,8 +124,8 @@ func (w *lockingWorld) answer(reply *httptest.ResponseRecorder, request *http.Re
 }
 
 func (w *lockingWorld) noteFailure(password string) {
-	failures := append(w.failures[password], time.Now())
-	if w.failures[password] = failures; len(failures) >= 5 && time.Since(failures[len(failures)-2]) < time.Hour {
+	w.failures[password] = append(w.failures[password], time.Now())
+	if failures := w.failures[password]; len(failures) >= 5 && time.Since(failures[len(failures)-2]) < time.Hour {
 		w.broken("the password %s has failed at %v", password, failures)
 	}
 	w.mayBeStopped[password] = w.RefusesClearly && time.Since(w.firstSent[password]) >= 15*time.Minute
