@@ -73,7 +73,7 @@ func TestInteropGiteaTokensOutliveTheirAssumedLifeAndAreStillRevoked(t *testing.
 	p.setenv("AUTHTOKEN_CUSTOM_SECRETS", asHCL(map[string]string{"password": interop.Password}))
 	basic := fmt.Sprintf(`headers = { Authorization = "Basic {{ concat \"%s:\" .secrets.password | base64 }}" }`, interop.User)
 	p.configure(ephemeralBlock("custom", fmt.Sprintf(`base_url = "%s/api/v1/users/%s"
-		request  = { url = "/tokens", json = jsonencode({ name = "{{ uuid }}", scopes = ["read:user"] }), %[3]s }
+		request  = { url = "/tokens", json = jsonencode({ name = "{{ .uuid }}", scopes = ["read:user"] }), %[3]s }
 		response = { token = "sha1", ttl = "2s", values = { id = "id" } }
 		revoke   = { url = "/tokens/{{ .values.id }}", method = "DELETE", %[3]s }`, gitea.URL, interop.User, basic)))
 	p.script("for i in 1 2 3 4; do terraform-provider-authtoken token authtoken_custom.main >/dev/null || exit; sleep 2; done")

@@ -101,8 +101,8 @@ func TestPBXNoNumberOfPlansWithWrongSecretsBlocksTheAddress(t *testing.T) {
 		p.fails("plan", "The secret was not sent", "3 tries in a row", "retry_rejected = true")
 	}
 	p.setSecret("AUTHTOKEN_PBX_CLIENT_SECRET", "another wrong secret")
-	p.fails("plan", "code -1", "The next failure would be the fifth")
-	p.fails("plan", "The secret was not sent", "The next failure would be the fifth")
+	p.fails("plan", "code -1", "the fifth blocks this IP address")
+	p.fails("plan", "The secret was not sent", "the fifth blocks this IP address")
 	testkit.Equal(t, "failed logins", server.Stats().Logins, 4)
 
 	p.setenv("AUTHTOKEN_PBX_CLIENT_SECRET", server.Arguments["client_secret"])

@@ -93,7 +93,7 @@ func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error 
 		failure.Kind, failure.Cause, failure.Next = token.Failed, o.Server+" refused the call over DPoP", o.CheckProof
 		return failure
 	}
-	if known, ok := o.remedy(code); ok {
+	if known, ok := o.remedy(code, message); ok {
 		failure.Kind, failure.Cause, failure.Next = known.Kind, o.Server+" "+known.Cause, known.Next
 		failure.Unexplained = strings.EqualFold(code, "invalid_request")
 	} else if !token.Harmless(reply.Status) {
@@ -113,7 +113,9 @@ func (o OAuthReader) Failure(reply transport.Reply, wanted string) *token.Error 
 }
 
 // namesTheToken matches the words in which servers say that a refresh token is dead without invalid_grant.
-var namesTheToken = lazy.Regexp(`(?i)refresh.?token|(invalid|expired|revoked).token|token.(is.)?(inactive|invalid|expired|revoked)`)
+var namesTheToken = lazy.Regexp(`(?i)(invalid|expired|revoked|unknown|bad).(refresh.?)?token|token.(is.|has.|was.)?(already.)?(been.)?(inactive|invalid|expired|revoked|used|not.(valid|active|found))`)
+
+var namesAGrantType = lazy.Regexp(`(?i)grant.type`)
 
 // VerdictOnOAuthCode returns what an error code of RFC 6749 says about the secret, or zero if its status must decide.
 func VerdictOnOAuthCode(code string, presentsAssertion bool) token.Verdict {
@@ -148,14 +150,14 @@ func (o OAuthReader) refusal() token.Kind {
 	return token.Rejected
 }
 
-func (o OAuthReader) remedy(code string) (Remedy, bool) {
+func (o OAuthReader) remedy(code, message string) (Remedy, bool) {
 	switch strings.ToLower(code) {
 	case "invalid_client":
 		return Remedy{token.Rejected, "rejected the client", o.CheckClient}, true
 	case "invalid_grant":
 		return Remedy{o.refusal(), "rejected the grant", o.CheckGrant}, true
 	case "unauthorized_client":
-		if o.refreshToken != "" { // Gitea says this of one that has been used.
+		if o.refreshToken != "" && !namesAGrantType().MatchString(message) { // Gitea says this of one that has been used.
 			return Remedy{token.DeadGrant, "rejected the refresh token", o.CheckGrant}, true
 		}
 		return Remedy{token.Failed, "does not let this client use this grant", "Check the grants that the client is registered for. " + o.CheckClient}, true

@@ -96,7 +96,7 @@ func TestHTTP401MakesEveryBlockOfTheAccountWait(t *testing.T) {
 		for range 6 {
 			failures = plan(tr.Run, tr.vendor, tr.variants(4)...)
 		}
-		testkit.Fails(t, failures[0], notSent, "The next try comes")
+		testkit.Fails(t, failures[0], notSent, "tries in a row have failed")
 		testkit.Equal(t, "there were 3 or 4 logins", slices.Contains([]int{3, 4}, tr.logins(s)), true)
 	})
 }

@@ -24,7 +24,7 @@ func TestWhatEachReplyMeansForTheSecret(t *testing.T) {
 		{"a client's secret", client + `"scopes": ["a"]`, oauth2.Vendor},
 		{"a subject token", client + `"grant_type": "token_exchange", "subject_token": "a subject"`, oauth2.Vendor},
 		{"a refresh token", client + `"grant_type": "refresh_token", "initial_refresh_token": "a grant"`, oauth2.Vendor},
-		{"a custom password", login + `"request": {"url": %q, "form": {"password": "{{ .secrets.s }}"}}`, custom.Vendor},
+		{"a custom password", login + `"request": {"url": %q, "form": {"password": "{{ .secrets.s }}", "client_assertion_type": "client-assertion-type:jwt-bearer"}}`, custom.Vendor},
 		{"a custom assertion", login + `"request": {"url": %q, "form": {"assertion": "{{ .secrets.s }}"}}`, custom.Vendor},
 		{"rejected_when 401", login + `"request": {"url": %q, "body": "{{ .secrets.s }}"}, "rejected_when": [{"status": 401}]`, custom.Vendor},
 	}
@@ -40,6 +40,8 @@ func TestWhatEachReplyMeansForTheSecret(t *testing.T) {
 		{401, `{"error": "invalid_grant"}`, "CUECUC"},
 		{400, `{"error": "invalid_request", "error_description": "scope parameter not supported"}`, "UUCUUU"},
 		{400, `{"error": "invalid_request", "error_description": "The refresh token has expired"}`, "UUEUUU"},
+		{400, `{"error": "invalid_request", "error_description": "scope is required with grant_type=refresh_token"}`, "UUCUUU"},
+		{400, `{"error": "unauthorized_client", "error_description": "The client may not use grant type refresh_token"}`, "UUCUUU"},
 		{400, `Bad request`, "UUCUUU"},
 		{400, page, "UUUUUU"},
 		{400, `{"error": "invalid_scope"}`, "NNNNNN"},

@@ -178,4 +178,5 @@ func (c Adapter) judged(request RequestTemplate, reply transport.Reply, err erro
 	return c.BusyWhen.UnlessBusy(reply, &failure)
 }
 
-var presentsAssertion = lazy.Regexp(`\b(assertion|subject_token)\b`)
+// presentsAssertion matches a field by its whole name, since a client_assertion may come with a password.
+var presentsAssertion = lazy.Regexp(`(^|[&?"])(assertion|subject_token)(=|"\s*:)`)

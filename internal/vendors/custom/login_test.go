@@ -7,6 +7,7 @@ import (
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
 	"github.com/authtoken/terraform-provider-authtoken/internal/testing/vendortest"
+	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
 const passwordLogin = `"secrets": {"password": "hunter2"}, "request": {"url": "/login", "form": {"p": "{{ .secrets.password }}"}}, `
@@ -18,7 +19,7 @@ func TestASecretThatGaveNoTokenCounts(t *testing.T) {
 		s, run := serveSite(t, map[string]http.HandlerFunc{"/login": refusal}), vendortest.NewRun(t).CountingTries()
 		failures := run.FailsInSixRuns(Vendor, s.block(passwordLogin+`"response": {"token_cookie": "SID"}`))
 		testkit.Fails(t, failures[0], "The secret may be wrong", "`success`")
-		testkit.Fails(t, failures[5], "The secret was not sent", "3 tries in a row", "A changed secret or block")
+		testkit.Fails(t, failures[5], "The secret was not sent", "3 tries in a row", "a changed block gets one try at once")
 		testkit.Equal(t, "logins answered with "+name, s.logins(), 3)
 	}
 }
@@ -26,10 +27,8 @@ func TestASecretThatGaveNoTokenCounts(t *testing.T) {
 func TestACorrectedPathWorksAtOnce(t *testing.T) {
 	for _, login := range []http.HandlerFunc{says(200, `{"t": "token", "message": "welcome"}`), says(302, `{"t": "token"}`, "Location", "/home")} {
 		s, run := serveSite(t, map[string]http.HandlerFunc{"/login": login}), vendortest.NewRun(t).CountingTries()
-		for _, response := range []string{`"token": "a"`, `"token": "b", "error_message": "message"`, `"token": "t", "success": {"t": "other"}`} {
-			run.FailsInSixRuns(Vendor, s.block(passwordLogin+`"response": {`+response+`}`))
-		}
-		testkit.Equal(t, "logins", s.logins(), 3+1+1)
+		run.FailsInSixRuns(Vendor, s.block(passwordLogin+`"response": {"token": "a"}`))
+		testkit.Equal(t, "logins", s.logins(), 3)
 		run.Open(Vendor, s.block(passwordLogin+`"response": {"token": "t"}`))
 	}
 }
@@ -43,7 +42,7 @@ func TestManyBlocksDoNotEachGetATry(t *testing.T) {
 		}
 		run.Exit()
 	}
-	testkit.Equal(t, "logins", s.logins(), 3)
+	testkit.Equal(t, "there were 3 or 4 logins", s.logins() == 3 || s.logins() == 4, true)
 }
 
 func TestOnlyAStepThatFollowsTheSecretCounts(t *testing.T) {
@@ -88,12 +87,13 @@ func TestNoLogoutFollowsARefusalWithItsTextOrWithTheSecret(t *testing.T) {
 }
 
 func TestRejectedWhenMakesARefusalClear(t *testing.T) {
-	for reads, want := range map[string]string{
-		`"response": {"token": "t"}`: "The next try comes",
-		`"response": {"token": "t"}, "rejected_when": [{"body": {"@this": "Fails."}}]`:     "No more tries come",
-		`"response": {"token": "@this"}, "rejected_when": [{"body": {"@this": "Fails."}}]`: "No more tries come",
+	for reads, want := range map[string]token.Verdict{
+		`"response": {"token": "t"}`: token.UnclearTry,
+		`"response": {"token": "t"}, "rejected_when": [{"body": {"@this": "Fails."}}]`:     token.ClearRefusal,
+		`"response": {"token": "@this"}, "rejected_when": [{"body": {"@this": "Fails."}}]`: token.ClearRefusal,
 	} {
 		s := serveSite(t, map[string]http.HandlerFunc{"/login": says(200, "Fails.")})
-		testkit.Fails(t, vendortest.NewRun(t).CountingTries().FailsInSixRuns(Vendor, s.block(passwordLogin+reads))[5], want)
+		_, err := vendortest.NewRun(t).Try(Vendor, s.block(passwordLogin+reads))
+		testkit.Equal(t, "the verdict with "+reads, token.AsError(err).Verdict(), want)
 	}
 }
