@@ -106,7 +106,7 @@ func (c *chain) adviseOnGrant(err error, ifRefused string) error {
 	case ok && failure.Kind == token.DeadGrant:
 		return failure.Advise(ifRefused).Advise(c.howToReauthorize())
 	case ok && failure.IsRefusal() && failure.Status >= http.StatusBadRequest:
-		return failure.Advise("The server has not said that the sign-in has ended, so it stays as it was, and the next run tries it again. " + c.howToReauthorize())
+		return failure.Advise("The server has not said that the code or refresh token has ended, so it is kept for the next try. " + c.howToReauthorize())
 	case ok && failure.MaybeSpent:
 		return failure.Advise("The code or refresh token was sent and may have been used, so this run does not send it again. The next run tries it once more. If that is refused, a new one is needed. " + c.howToReauthorize())
 	default:

@@ -30,6 +30,9 @@ func (c *credential) refreshOrLogIn(ctx context.Context) (token.Token, error) {
 	if c.previous == nil || !c.shouldRefresh(*c.previous) {
 		return c.logInAndImprove(ctx)
 	}
+	if err := c.endUnheldBefore(ctx, nil); err != nil {
+		return token.Token{}, err
+	}
 	started := time.Now()
 	refreshed, err := c.refreshSession(ctx, *c.previous)
 	switch {
@@ -73,6 +76,11 @@ var errOnlyALoginHelps = &token.Error{Kind: token.Unsupported, Cause: "The token
 func (c *credential) logInAnew(ctx context.Context) (token.Token, error) {
 	if c.need.refreshOnly {
 		return token.Token{}, errOnlyALoginHelps
+	}
+	if c.need.renew { // A token that works is not given up for a login that the guard would hold back.
+		if err := c.gate.Check(ctx); err != nil {
+			return token.Token{}, err
+		}
 	}
 	// Revoking comes first, so that it frees a slot and cannot end the new token too.
 	if err := c.endUnheldBefore(ctx, c.spentToken()); err != nil {
@@ -129,9 +137,6 @@ func (c *credential) logInAndImprove(ctx context.Context) (token.Token, error) {
 }
 
 func (c *credential) refreshSession(ctx context.Context, t token.Token) (token.Token, error) {
-	if err := c.endUnheldBefore(ctx, nil); err != nil {
-		return token.Token{}, err
-	}
 	before := c.refreshed
 	c.refreshed = &t
 	next, err := c.refresh(ctx, t, func(previous, refreshed token.Token) token.Token {

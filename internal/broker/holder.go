@@ -18,9 +18,10 @@ type HolderKind string
 const (
 	// Run is a plan, an apply or exec. It lets go when it closes the block.
 	Run HolderKind = ""
-	// TokenCommand and DataSource hand the token to something that no process of ours sees.
+	// TokenCommand hands the token to a script, which no process of ours sees.
 	TokenCommand HolderKind = "token"
-	DataSource   HolderKind = "data source"
+	// DataSource hands it to the state.
+	DataSource HolderKind = "data source"
 )
 
 const (

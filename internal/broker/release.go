@@ -111,12 +111,12 @@ func (s *share) sessionsInStore(ctx context.Context) []store.Session {
 }
 
 // partOfTheTime ends after a fraction of the time that ctx has left, or of closeBudget.
-func partOfTheTime(ctx context.Context, numerator, denominator time.Duration) (context.Context, context.CancelFunc) {
+func partOfTheTime(ctx context.Context, numerator, denominator int) (context.Context, context.CancelFunc) {
 	left := closeBudget
 	if deadline, ok := ctx.Deadline(); ok {
 		left = min(left, time.Until(deadline))
 	}
-	return context.WithTimeout(ctx, left*numerator/denominator)
+	return context.WithTimeout(ctx, left*time.Duration(numerator)/time.Duration(denominator))
 }
 
 // freeSlots revokes replaced tokens at once where slots are scarce. The caller holds exchanging.

@@ -199,3 +199,33 @@ func TestABlockThatRevokesNothingLeavesReplacedSessions(t *testing.T) {
 		s.called("fetch fetch fetch")
 	})
 }
+
+func TestRenewKeepsATokenWhoseLoginTheGuardWouldHoldBack(t *testing.T) {
+	play(t, func(s *scene) {
+		s.cannotRefresh, s.identity.Account.AtRevoke = true, token.NoSecret
+		s.useStore()
+		s.wholeRuns(1, broker.Terms{})
+		s.identity.Requester, s.failures["fetch"] = "another block", &token.Error{Kind: token.Rejected, Cause: "Wrong secret"}
+		for range 3 {
+			s.fails("Wrong secret")
+			s.nextRun(time.Minute)
+		}
+		s.identity.Requester, s.calls = "", nil
+		_, err := s.try(broker.Terms{Holder: broker.TokenCommand, Renew: true})
+		testkit.Fails(s, err, "The secret was not sent")
+		s.called("")
+		testkit.Equal(s, "the token without --renew", s.open().Token.Access, "a1")
+	})
+}
+
+func TestASlowRevocationLeavesTheLoginItsTime(t *testing.T) {
+	play(t, func(s *scene) {
+		s.useStore()
+		s.cannotRefresh, s.failures["revoke"] = true, &token.Error{Kind: token.Transient}
+		s.wholeRuns(2, broker.Terms{Renew: true})
+		s.cannotRefresh, s.calls, s.block.Timeout = false, nil, 150*time.Millisecond // Each call takes 100 ms.
+		s.failures = map[string]error{"refresh": &token.Error{Kind: token.DeadGrant, Status: http.StatusBadRequest}}
+		s.wholeRuns(1, broker.Terms{Renew: true})
+		s.called("revoke:a1 refresh:r2 revoke:a2 fetch")
+	})
+}
