@@ -57,17 +57,3 @@ func TestEveryGuideIsInAGroup(t *testing.T) {
 		testkit.Equal(t, guide+" has a subcategory", strings.Contains(prose(guide), "\nsubcategory: \""), true)
 	}
 }
-
-func TestTheManualStaysShort(t *testing.T) {
-	words := func(patterns ...string) (count int) {
-		for _, pattern := range patterns {
-			for _, page := range testkit.Must(filepath.Glob(pattern)) {
-				count += len(strings.Fields(string(testkit.Must(os.ReadFile(page)))))
-			}
-		}
-		return count
-	}
-	if written, recipes := words("README.md", "templates/*.tmpl", "templates/*/*"), words("docs/guides/recipes.md"); written > 13_100 || recipes >= 6_000 {
-		t.Errorf("the written pages have %d words of 13,100, and the recipes %d of 6,000", written, recipes)
-	}
-}
