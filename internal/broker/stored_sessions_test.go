@@ -214,6 +214,7 @@ func TestRenewKeepsATokenWhoseLoginTheGuardWouldHoldBack(t *testing.T) {
 		_, err := s.try(broker.Terms{Holder: broker.TokenCommand, Renew: true})
 		testkit.Fails(s, err, "The secret was not sent")
 		s.called("")
+		s.nextRun(0)
 		testkit.Equal(s, "the token without --renew", s.open().Token.Access, "a1")
 	})
 }
