@@ -22,6 +22,8 @@ const slots = 8
 
 // serverSession is one access token, with what the model knows of those who may be using it.
 type serverSession struct {
+	// claimedAt is when `token` or a data source may have claimed it and then lost a race, which leaves the claim.
+	claimedAt time.Time
 	access    string
 	login     int
 	expires   time.Time

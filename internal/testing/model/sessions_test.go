@@ -143,7 +143,7 @@ func (w *sessionWorld) checkNotHeld(by *run, s *serverSession) {
 func (w *sessionWorld) checkAccountedFor(after *run) {
 	live, loginsInUse := w.liveSessions(), map[int]bool{}
 	isHeld := func(s *serverSession) bool {
-		return w.holderOf(s, 5*time.Minute, func(*run) bool { return true }) != ""
+		return w.holderOf(s, 5*time.Minute, func(*run) bool { return true }) != "" || time.Since(s.claimedAt) < 65*time.Minute
 	}
 	for _, s := range live {
 		loginsInUse[s.login] = loginsInUse[s.login] || isHeld(s)
@@ -185,6 +185,11 @@ func (w *sessionWorld) work(r *run, usesTheEntry bool, do func()) {
 	do()
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	for _, access := range r.storedAtWork {
+		if s := w.live[access]; s != nil && r.isDisturbed && (r.actor == dataSource || r.isTokenCommand()) {
+			s.claimedAt = time.Now()
+		}
+	}
 	if r.isWorking = false; !r.isDisturbed && usesTheEntry {
 		w.checkAccountedFor(r)
 	}
