@@ -104,6 +104,8 @@ func (s *scene) fails(phrases ...string) {
 
 func (s *scene) called(want string) {
 	s.Helper()
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	testkit.Equal(s, "calls", fmt.Sprint(s.calls), "["+want+"]")
 }
 
