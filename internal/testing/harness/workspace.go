@@ -51,7 +51,7 @@ func (w *Workspace) Path(name string) string { return filepath.Join(w.Directory,
 
 // Write puts a file in the workspace.
 func (w *Workspace) Write(name, content string) error {
-	return os.WriteFile(w.Path(name), []byte(content), 0o600)
+	return errors.Join(os.MkdirAll(filepath.Dir(w.Path(name)), 0o700), os.WriteFile(w.Path(name), []byte(content), 0o600))
 }
 
 // Command prepares a run of the CLI.
