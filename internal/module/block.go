@@ -2,124 +2,37 @@ package module
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/hashicorp/hcl/v2"
-	"github.com/hashicorp/hcl/v2/hclsyntax"
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 )
 
-// The modes of a block.
-const (
-	Ephemeral = "ephemeral"
-	Data      = "data"
-)
-
-// Address names a block, as in ephemeral.TYPE.NAME["key"].
-type Address struct {
-	// Mode may be empty in an address that a person has written.
-	Mode, Type, Name string
-	// Key is the index or key of an instance, if HasKey is set.
-	Key    string
-	HasKey bool
-}
-
-func (a Address) String() string { return strings.TrimPrefix(a.Mode+"."+a.Type+"."+a.Name, ".") }
-
-// ParseAddress reports whether text is an address. It takes a key without quotes too, since a shell removes them.
-func ParseAddress(text string) (address Address, ok bool) {
-	names, key, hasKey := strings.Cut(text, "[")
-	parts := strings.Split(names, ".")
-	if len(parts) == 3 && (parts[0] == Ephemeral || parts[0] == Data) {
-		address.Mode, parts = parts[0], parts[1:]
-	}
-	key, isClosed := strings.CutSuffix(key, "]")
-	if len(parts) != 2 || !hclsyntax.ValidIdentifier(parts[0]) || !hclsyntax.ValidIdentifier(parts[1]) || hasKey != isClosed {
-		return Address{}, false
-	}
-	if unquoted, err := strconv.Unquote(key); err == nil {
-		key = unquoted
-	}
-	address.Type, address.Name, address.Key, address.HasKey = parts[0], parts[1], key, hasKey
-	return address, true
-}
-
-// Addresses lists the blocks whose type begins so.
-func (m *Module) Addresses(typePrefix string) (addresses []Address, err error) {
-	for _, mode := range []string{Ephemeral, Data} {
-		found, gap := m.declarations(mode, typePrefix)
-		if gap != nil {
-			return nil, gap
-		}
-		for _, d := range found {
-			address := Address{Mode: mode, Type: d.Labels[0], Name: d.Labels[1]}
-			if strings.HasPrefix(address.Type, typePrefix) && !slices.Contains(addresses, address) {
-				addresses = append(addresses, address)
-			}
-		}
-	}
-	return addresses, nil
-}
-
-// Instances is Addresses with each instance of a block that has count or for_each, as far as those can be read.
-func (m *Module) Instances(typePrefix string) (instances []Address, err error) {
-	addresses, err := m.Addresses(typePrefix)
-	for _, address := range addresses {
-		if b, err := m.find(address); err == nil {
-			instances = append(instances, b.instances(address)...)
-		}
-	}
-	return instances, err
-}
-
-// maxInstances keeps a huge count from taking all memory.
-const maxInstances = 10_000
-
-func (b *Block) instances(of Address) (instances []Address) {
-	add := func(key string) { instances = append(instances, Address{of.Mode, of.Type, of.Name, key, true}) }
-	all := b.Argument("count")
-	if all == nil {
-		all = b.Argument("for_each")
-	}
-	switch all := all.(type) {
-	case nil:
-		return []Address{of}
-	case json.Number:
-		number, _ := all.Int64()
-		for i := range min(number, maxInstances) {
-			add(fmt.Sprint(i))
-		}
-	case []any:
-		for _, key := range all {
-			add(fmt.Sprint(key))
-		}
-	case map[string]any:
-		for _, key := range slices.Sorted(maps.Keys(all)) {
-			add(key)
-		}
-	}
-	return instances
-}
-
 // ErrNoSuchBlock is for an address that names nothing.
 var ErrNoSuchBlock = errors.New("no such block")
 
-// Block is an ephemeral resource, a data source or a provider's configuration.
+// Block is an ephemeral resource, a data source, a provider's configuration or a module's call.
 type Block struct {
-	// Mode is empty for a provider's.
+	// Mode is empty for the last two.
 	Mode string
 
 	module    *Module
 	declared  declaration
 	overrides []declaration
 	instance  instance
+	findings  Findings
+}
+
+// Findings covers the block's own checks, those of the calls that lead to it, and the arguments that have been read so far.
+func (b *Block) Findings() Findings {
+	if b == nil {
+		return Findings{}
+	}
+	return b.findings.With(b.module.call.Findings())
 }
 
 // Find returns the one block that an address can mean.
@@ -128,32 +41,39 @@ func (m *Module) Find(address Address) (*Block, error) {
 	if err != nil {
 		return nil, err
 	}
-	if gap := b.choose(address); gap != nil {
+	if gap := b.choose(address.step(), "NAME"); gap != nil {
 		return nil, gap
 	}
+	b.checkLifecycle()
 	return b, nil
 }
 
-func (m *Module) find(address Address) (*Block, error) {
+func (m *Module) find(address Address) (_ *Block, err error) {
+	calls, _ := cutCalls(address.Module)
+	for _, call := range calls {
+		if m, err = m.child(call); err != nil {
+			return nil, err
+		}
+	}
+	name := address.Type + "." + address.Name
 	var found []declaration
 	for _, mode := range []string{Ephemeral, Data} {
 		if cmp.Or(address.Mode, mode) != mode {
 			continue
 		}
-		all, gap := m.declarations(mode, address.Type)
+		all, gap := m.labelled(mode, address.Type, address.Name)
 		if gap != nil {
 			return nil, gap
 		}
-		all = slices.DeleteFunc(all, func(d declaration) bool { return d.Labels[0] != address.Type || d.Labels[1] != address.Name })
 		if len(all) > 0 && len(found) > 0 {
-			return nil, gapAt(all[0].DefRange, "Both ephemeral.%s and data.%[1]s are declared, so name one of them", address)
+			return nil, gapAt(all[0].DefRange, "Both %[1]sephemeral.%[2]s and %[1]sdata.%[2]s are declared, so name one of them", address.Module, name)
 		}
 		found = append(found, all...)
 	}
 	if len(found) == 0 {
 		return nil, ErrNoSuchBlock
 	}
-	b, gap := m.block(found, address.String())
+	b, gap := m.block(found, name)
 	if gap != nil {
 		return nil, gap
 	}
@@ -181,35 +101,73 @@ func (m *Module) block(found []declaration, what string) (b *Block, gap *Gap) {
 // attribute returns nil for one that is not set.
 func (b *Block) attribute(name string) (*hcl.Attribute, *Gap) {
 	for _, override := range b.overrides {
-		if attributes, _, _ := override.attributes(name); attributes[name] != nil {
-			return nil, gapAt(attributes[name].Range, "%s, and it sets %s", override.file.notFollowed, name)
+		if attribute, _ := override.attribute(name); attribute != nil {
+			return nil, gapAt(attribute.Range, "%s, and it sets %s", overrideNotFollowed, name)
 		}
 	}
-	attributes, _, gap := b.declared.attributes(name)
-	return attributes[name], gap
+	return b.declared.attribute(name)
 }
 
-// choose picks the instance that an address names.
-func (b *Block) choose(address Address) *Gap {
+// repetition evaluates count or for_each. The attribute is nil if the block has neither.
+func (b *Block) repetition() (*hcl.Attribute, result, *Gap) {
 	for _, name := range []string{"count", "for_each"} {
-		attribute, gap := b.attribute(name)
-		if gap != nil {
-			return gap
+		if attribute, gap := b.attribute(name); gap != nil {
+			return nil, result{}, gap
+		} else if attribute != nil {
+			all := b.module.evaluate(attribute.Expr, nil)
+			b.findings.add(all.findings)
+			return attribute, all, nil
 		}
-		if attribute == nil {
-			continue
-		}
-		if !address.HasKey {
-			return gapAt(attribute.Range, "The block has %s, so name one instance, as in %s", name, map[string]string{"count": "NAME[0]", "for_each": `NAME["key"]`}[name])
-		}
-		all := b.module.evaluate(attribute.Expr, b.declared.file, nil)
-		if b.instance = instanceOf(name, all.Value, cty.StringVal(address.Key)); b.instance == nil {
-			return cmp.Or(all.gap, gapAt(attribute.Range, "Its %s gives no such instance", name))
-		}
-		return nil
 	}
-	if address.HasKey {
+	return nil, result{}, nil
+}
+
+// steps lists the block's instances.
+func (b *Block) steps(name string) (steps []step, gap *Gap) {
+	attribute, all, gap := b.repetition()
+	switch {
+	case gap != nil:
+		return nil, gap
+	case attribute == nil:
+		return []step{{name: name}}, nil
+	}
+	add := func(key string) { steps = append(steps, step{name, key, true}) }
+	count, notCount := convert.Convert(all.Value, cty.Number)
+	switch of := all.Type(); {
+	case !all.IsKnown() || all.IsNull():
+	case attribute.Name == "count" && notCount == nil:
+		number, _ := count.AsBigFloat().Int64()
+		if number > maxAddresses {
+			return nil, gapAt(attribute.Range, "Its count is more than 10,000, which is the limit")
+		}
+		for i := range number {
+			add(fmt.Sprint(i))
+		}
+		return steps, nil
+	case of.IsSetType() && all.IsWhollyKnown(), of.IsMapType(), of.IsObjectType():
+		for key := range all.Elements() {
+			add(fmt.Sprint(result{Value: key}.plain()))
+		}
+		return steps, nil
+	}
+	return nil, cmp.Or(all.gap, gapAt(attribute.Range, "Its %s is not valid", attribute.Name))
+}
+
+// choose picks an instance. An error shows how to write one after example.
+func (b *Block) choose(s step, example string) *Gap {
+	attribute, all, gap := b.repetition()
+	switch {
+	case gap != nil:
+		return gap
+	case attribute == nil && s.hasKey:
 		return gapAt(b.declared.DefRange, "The block has neither count nor for_each, so name it without a key")
+	case attribute == nil:
+		return nil
+	case !s.hasKey:
+		return gapAt(attribute.Range, "The block has %s, so name one instance, as in %s%s", attribute.Name, example, map[string]string{"count": "[0]", "for_each": `["key"]`}[attribute.Name])
+	}
+	if b.instance = instanceOf(attribute.Name, all.Value, cty.StringVal(s.key)); b.instance == nil {
+		return cmp.Or(all.gap, gapAt(attribute.Range, "Its %s gives no such instance", attribute.Name))
 	}
 	return nil
 }
@@ -245,7 +203,9 @@ func (b *Block) Argument(name string) any {
 	case attribute == nil:
 		return nil
 	default:
-		return b.module.plain(attribute.Expr, b.declared.file, b.instance)
+		value, findings := b.module.plain(attribute.Expr, b.instance)
+		b.findings.add(findings)
+		return value
 	}
 }
 
@@ -260,65 +220,4 @@ func (b *Block) Arguments(names []string) (map[string]any, error) {
 		values[name] = b.Argument(name)
 	}
 	return values, nil
-}
-
-// Provider returns the configuration that the block uses, or nil if that is the default one and has no block.
-func (b *Block) Provider() (*Block, error) {
-	attribute, gap := b.attribute("provider")
-	if gap != nil {
-		return nil, gap
-	}
-	if attribute == nil {
-		implied, _, _ := strings.Cut(b.declared.Labels[0], "_")
-		return b.module.provider(implied, "", b.declared.DefRange)
-	}
-	reference, problems := hcl.AbsTraversalForExpr(attribute.Expr)
-	if problems.HasErrors() || len(reference) > 2 || (len(reference) == 2 && fieldOf(reference) == "") {
-		return nil, gapAt(attribute.Range, "Only a provider's name and alias can be followed here")
-	}
-	return b.module.provider(reference.RootName(), fieldOf(reference), attribute.Range)
-}
-
-// DefaultProvider is for a caller who has no block. It fails if the provider has only aliases.
-func (m *Module) DefaultProvider(name string) (*Block, error) {
-	b, err := m.provider(name, "", hcl.Range{})
-	if all, _ := m.providers(name); b == nil && err == nil && len(all) > 0 {
-		return nil, gapAt(all[0].DefRange, "Each block of the provider has an alias, so none stands for the module")
-	}
-	return b, err
-}
-
-func (m *Module) providers(name string) ([]declaration, *Gap) {
-	all, gap := m.declarations("provider", name)
-	return slices.DeleteFunc(all, func(d declaration) bool { return d.Labels[0] != name }), gap
-}
-
-func (m *Module) provider(name, alias string, usedAt hcl.Range) (*Block, error) {
-	found, gap := m.providers(name)
-	if gap != nil {
-		return nil, gap
-	}
-	found = slices.DeleteFunc(found, func(d declaration) bool { return d.alias() != alias })
-	what := strings.TrimSuffix(fmt.Sprintf("provider.%s.%s", name, alias), ".")
-	switch {
-	case len(found) == 0 && alias == "":
-		return nil, nil
-	case len(found) == 0:
-		return nil, gapAt(usedAt, "The module has no block for %s", what)
-	}
-	b, gap := m.block(found, what)
-	if gap != nil {
-		return nil, gap
-	}
-	return b, nil
-}
-
-func (d declaration) alias() string {
-	attributes, _, _ := d.attributes("alias")
-	if attributes["alias"] == nil {
-		return ""
-	}
-	value, _ := attributes["alias"].Expr.Value(nil)
-	text, _ := result{Value: value}.plain().(string)
-	return text
 }

@@ -3,12 +3,18 @@ package module
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
+	"io/fs"
+	"maps"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
+	"github.com/zclconf/go-cty/cty/function"
 )
 
 // result is a value in which all that cannot be read is unknown, as it is in a plan. So a part that an expression
@@ -17,85 +23,167 @@ type result struct {
 	cty.Value
 	// gap is the first reason for an unknown part.
 	gap *Gap
+	// isInvalid is set if the expression itself has an error, which a plan would meet too.
+	isInvalid bool
+	// findings are those of all that the expression refers to.
+	findings Findings
 }
 
-func unknown(gap *Gap) result { return result{cty.DynamicVal, gap} }
+func unknown(gap *Gap) result { return result{Value: cty.DynamicVal, gap: gap} }
 
 // instance holds count or each, if a block has them.
 type instance map[string]cty.Value
 
-func (m *Module) evaluate(expression hcl.Expression, in *file, of instance) result {
-	var first *Gap
-	note := func(r result) cty.Value {
-		first = cmp.Or(first, r.gap)
-		return r.Value
-	}
-	scope := &hcl.EvalContext{Variables: map[string]cty.Value{}}
-	scope.Functions = m.functionsIn(expression.Range().SliceBytes(in.source), func(reason string) {
-		note(unknown(gapAt(expression.Range(), "%s", reason)))
-	})
-	fields := map[string]map[string]cty.Value{}
-	for _, reference := range expression.Variables() {
-		root, name := reference.RootName(), fieldOf(reference)
-		switch value, isInstance := of[root]; {
-		case isInstance:
-			scope.Variables[root] = value
-		case name != "" && slices.Contains([]string{"var", "local", "path"}, root):
-			if fields[root] == nil {
-				fields[root] = map[string]cty.Value{}
-			}
-			fields[root][name] = note(m.lookUp(root, name, reference.SourceRange()))
-		default:
-			// Its name is not shown, since it may be a secret without its quotes.
-			scope.Variables[root] = note(unknown(gapAt(reference.SourceRange(), "Only a plan knows what this refers to")))
-		}
-	}
-	for root, named := range fields {
-		if _, isUnknown := scope.Variables[root]; !isUnknown {
-			scope.Variables[root] = cty.ObjectVal(named)
-		}
-	}
-	value, problems := expression.Value(scope)
-	switch {
-	case problems.HasErrors():
-		return unknown(gapOf(problems, expression.Range()))
-	case value.IsWhollyKnown():
-		return result{Value: value}
-	default:
-		return result{value, cmp.Or(first, gapAt(expression.Range(), "Only a plan knows this value"))}
-	}
+// evaluation is the work on one expression.
+type evaluation struct {
+	module   *Module
+	at       hcl.Range
+	firstGap *Gap
+	findings Findings
+	// assumptions counts the results that hold only if something unread has a type that fits.
+	assumptions int
 }
 
-func fieldOf(reference hcl.Traversal) string {
-	if len(reference) > 1 {
-		if field, ok := reference[1].(hcl.TraverseAttr); ok {
-			return field.Name
+func (e *evaluation) note(r result) cty.Value {
+	e.firstGap = cmp.Or(e.firstGap, r.gap)
+	e.findings.add(r.findings)
+	return r.Value
+}
+
+func (m *Module) evaluate(expression hcl.Expression, of instance) result {
+	tree, gap := native(expression)
+	if gap != nil {
+		return unknown(gap)
+	}
+	e := &evaluation{module: m, at: expression.Range()}
+	value, problems := e.run(tree, e.variablesOf(tree, of), false)
+	var r result
+	if problems.HasErrors() {
+		r = unknown(gapOf(problems, e.at))
+		r.isInvalid = true
+	} else if err := checkValue(value); err != nil {
+		r = unknown(beyondLimit(e.at, err))
+	} else if r.Value = value; !value.IsWhollyKnown() {
+		r.gap = cmp.Or(e.firstGap, gapAt(e.at, "Only a plan knows this value"))
+	}
+	r.findings = e.findings
+	return r
+}
+
+// run evaluates a tree with the functions that it calls.
+func (e *evaluation) run(tree hclsyntax.Expression, variables map[string]cty.Value, isTemplateFile bool) (cty.Value, hcl.Diagnostics) {
+	scope := &hcl.EvalContext{Variables: variables, Functions: map[string]function.Function{}}
+	_ = hclsyntax.VisitAll(tree, func(node hclsyntax.Node) hcl.Diagnostics {
+		switch node := node.(type) {
+		case *hclsyntax.FunctionCallExpr:
+			if _, ok := scope.Functions[node.Name]; !ok {
+				scope.Functions[node.Name] = e.function(node.Name, isTemplateFile)
+			}
+		case *hclsyntax.ConditionalExpr:
+			e.guard(node)
+		}
+		return nil
+	})
+	return tree.Value(scope)
+}
+
+// variablesOf evaluates what a tree refers to.
+func (e *evaluation) variablesOf(tree hclsyntax.Expression, of instance) map[string]cty.Value {
+	variables, fields, outputs := map[string]cty.Value{}, map[string]map[string]cty.Value{}, map[string][]hcl.Traversal{}
+	set := func(root, name string, r result) {
+		if fields[root] == nil {
+			fields[root] = map[string]cty.Value{}
+		}
+		fields[root][name] = e.note(r)
+	}
+	for _, reference := range tree.Variables() {
+		root, name := reference.RootName(), nameAt(reference, 1)
+		switch value, isInstance := of[root]; {
+		case isInstance:
+			variables[root] = value
+		case name != "" && root == "module":
+			outputs[name] = append(outputs[name], reference)
+		case name != "" && slices.Contains([]string{"var", "local", "path", "terraform", "tofu"}, root):
+			set(root, name, e.module.lookUp(root, name, reference.SourceRange()))
+		default:
+			variables[root] = e.note(unknown(gapAt(reference.SourceRange(), "Only a plan knows %s", e.module.describe(reference))))
 		}
 	}
-	return ""
+	for _, name := range slices.Sorted(maps.Keys(outputs)) {
+		set("module", name, e.module.outputsOf(name, outputs[name]))
+	}
+	for root, named := range fields {
+		if _, isUnknown := variables[root]; !isUnknown {
+			variables[root] = cty.ObjectVal(named)
+		}
+	}
+	return variables
+}
+
+// describe names a reference only if it is to something, since any other may be a secret without its quotes.
+func (m *Module) describe(reference hcl.Traversal) string {
+	root, name := reference.RootName(), nameAt(reference, 1)
+	if last := nameAt(reference, 2); (root == Data || root == Ephemeral) && last != "" {
+		return root + "." + name + "." + last
+	}
+	if found, _ := m.labelled("resource", root, name); len(found) > 0 {
+		return root + "." + name
+	}
+	return "what this refers to, which is nothing that the module declares"
+}
+
+// once evaluates a named value the first time that it is needed.
+func (m *Module) once(key string, usedAt hcl.Range, evaluate func() result) result {
+	if known, ok := m.named[key]; ok {
+		return known
+	}
+	if m.depth >= maxNesting {
+		return unknown(beyondLimit(usedAt, errTooDeep))
+	}
+	m.named[key] = unknown(gapAt(usedAt, "%s depends on itself", key))
+	m.depth++
+	found := evaluate()
+	m.depth--
+	m.named[key] = found
+	return found
 }
 
 func (m *Module) lookUp(root, name string, usedAt hcl.Range) result {
 	key := root + "." + name
-	if known, ok := m.named[key]; ok {
-		return known
+	text := func(value string) result { return result{Value: cty.StringVal(filepath.ToSlash(value))} }
+	return m.once(key, usedAt, func() result {
+		switch {
+		case root == "var":
+			return m.variable(name, usedAt)
+		case root == "local":
+			return m.local(name, usedAt)
+		case key == "path.module":
+			return text(m.directory)
+		case key == "path.root":
+			return text(".")
+		case key == "path.cwd":
+			return text(m.options.StartedIn)
+		case key == "terraform.workspace", key == "tofu.workspace":
+			return m.workspace()
+		case root == "path":
+			return unknown(gapAt(usedAt, "There is no %s", key))
+		default:
+			return unknown(gapAt(usedAt, "Only a plan knows %s", key))
+		}
+	})
+}
+
+func (c *configuration) workspace() result {
+	name := c.getenv("TF_WORKSPACE")
+	if name == "" {
+		path := c.inDataDirectory("environment")
+		selected, err := c.readBytes(path)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return unknown(&Gap{File: path, Reason: "The workspace cannot be read: " + err.Error()})
+		}
+		name = strings.TrimSpace(string(selected))
 	}
-	m.named[key] = unknown(gapAt(usedAt, "%s depends on itself", key))
-	var found result
-	switch {
-	case root == "var":
-		found = m.variable(name, usedAt)
-	case root == "local":
-		found = m.local(name, usedAt)
-	case name == "module", name == "root":
-		found.Value = cty.StringVal(".")
-	case name == "cwd":
-		found.Value = cty.StringVal(filepath.ToSlash(m.options.StartedIn))
-	default:
-		found = unknown(gapAt(usedAt, "There is no %s", key))
-	}
-	m.named[key] = found
-	return found
+	return result{Value: cty.StringVal(cmp.Or(name, "default"))}
 }
 
 func (m *Module) local(name string, usedAt hcl.Range) result {
@@ -104,11 +192,10 @@ func (m *Module) local(name string, usedAt hcl.Range) result {
 		return unknown(gap)
 	}
 	var found []declaration
-	var expression hcl.Expression
 	for _, d := range all {
-		if attributes, _, _ := d.attributes(name); attributes[name] != nil {
-			d.Block = &hcl.Block{DefRange: attributes[name].Range}
-			found, expression = append(found, d), attributes[name].Expr
+		if attribute, _ := d.attribute(name); attribute != nil {
+			d.Block = &hcl.Block{Body: d.Body, DefRange: attribute.Range}
+			found = append(found, d)
 		}
 	}
 	if found == nil {
@@ -118,25 +205,32 @@ func (m *Module) local(name string, usedAt hcl.Range) result {
 	if gap != nil {
 		return unknown(gap)
 	}
-	return m.evaluate(expression, declared.file, nil)
+	attribute, gap := declared.attribute(name)
+	if gap != nil {
+		return unknown(gap)
+	}
+	return m.evaluate(attribute.Expr, nil)
 }
 
 // plain evaluates an argument. Each field of an object that is written out has its own gap.
-func (m *Module) plain(expression hcl.Expression, in *file, of instance) any {
-	whole := m.evaluate(expression, in, of)
+func (m *Module) plain(expression hcl.Expression, of instance) (any, Findings) {
+	whole := m.evaluate(expression, of)
 	pairs, notWrittenOut := hcl.ExprMap(expression)
 	if whole.gap == nil || notWrittenOut.HasErrors() {
-		return whole.plain()
+		return whole.plain(), whole.findings
 	}
 	object := map[string]any{}
 	for _, pair := range pairs {
-		key, err := convert.Convert(m.evaluate(pair.Key, in, of).Value, cty.String)
+		key, err := convert.Convert(m.evaluate(pair.Key, of).Value, cty.String)
 		if err != nil || !key.IsKnown() || key.IsNull() {
-			return whole.gap
+			return whole.gap, whole.findings
 		}
-		object[key.AsString()] = m.plain(pair.Value, in, of)
+		if _, isRepeated := object[key.AsString()]; isRepeated && !whole.IsKnown() {
+			return whole.gap, whole.findings
+		}
+		object[key.AsString()], _ = m.plain(pair.Value, of)
 	}
-	return object
+	return object, whole.findings
 }
 
 // plain is the value as encoding/json would decode it, with json.Number for a number and a *Gap for an unknown part.
@@ -155,13 +249,13 @@ func (r result) plain() any {
 	case of.IsObjectType(), of.IsMapType():
 		object := map[string]any{}
 		for name, field := range r.AsValueMap() {
-			object[name] = result{field, r.gap}.plain()
+			object[name] = result{Value: field, gap: r.gap}.plain()
 		}
 		return object
 	default:
 		list := []any{}
 		for _, item := range r.AsValueSlice() {
-			list = append(list, result{item, r.gap}.plain())
+			list = append(list, result{Value: item, gap: r.gap}.plain())
 		}
 		return list
 	}

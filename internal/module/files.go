@@ -3,7 +3,6 @@ package module
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -17,33 +16,37 @@ import (
 	hcljson "github.com/hashicorp/hcl/v2/json"
 )
 
+// readers says which of the CLIs read a file. OpenTofu reads x.tofu in place of x.tf, and Terraform ignores it.
+type readers int
+
 const (
-	maxFileBytes = 4 << 20
-	// maxNesting keeps the parsers, which recurse, from using up the stack.
-	maxNesting = 1000
+	bothCLIs readers = iota
+	terraformOnly
+	tofuOnly
 )
 
-var errTooLarge = errors.New("it is larger than 4 MiB, which is the limit")
-
 type file struct {
-	name   string
-	source []byte
-	// notFollowed says why what it declares cannot be relied on, if that is so.
-	notFollowed string
-	isOverride  bool
+	// name is relative to the root module.
+	name       string
+	source     []byte
+	readBy     readers
+	isOverride bool
 	// blocks is nil until it has been parsed.
 	blocks hcl.Blocks
 }
 
-func (m *Module) path(name string) string {
+func (c *configuration) path(name string) string {
 	if filepath.IsAbs(name) {
 		return name
 	}
-	return filepath.Join(m.options.Directory, name)
+	return filepath.Join(c.options.Directory, name)
 }
 
-func (m *Module) readBytes(name string) ([]byte, error) {
-	opened, err := os.Open(m.path(name))
+func (c *configuration) readBytes(name string) ([]byte, error) {
+	if content, ok := c.contents[name]; ok {
+		return content, nil
+	}
+	opened, err := os.Open(c.path(name))
 	if err != nil {
 		return nil, withoutPath(err)
 	}
@@ -54,6 +57,9 @@ func (m *Module) readBytes(name string) ([]byte, error) {
 	content, err := io.ReadAll(io.LimitReader(opened, maxFileBytes+1))
 	if len(content) > maxFileBytes {
 		return nil, errTooLarge
+	}
+	if err == nil {
+		c.contents[name] = content
 	}
 	return content, withoutPath(err)
 }
@@ -66,20 +72,24 @@ func withoutPath(err error) error {
 	return err
 }
 
-func (m *Module) readSource(name string) (*file, *Gap) {
-	source, err := m.readBytes(name)
+func notUTF8(name string) *Gap {
+	return &Gap{File: name, Reason: "The file is not UTF-8 text", Advice: "Save it as UTF-8, not UTF-16 or a code page such as Windows-1252."}
+}
+
+func (c *configuration) readSource(name string) (*file, *Gap) {
+	source, err := c.readBytes(name)
 	switch {
 	case err != nil:
 		return nil, &Gap{File: name, Reason: "The file cannot be read: " + err.Error()}
-	case !utf8.Valid(source) || bytes.IndexByte(source, 0) >= 0:
-		return nil, &Gap{File: name, Reason: "The file is not UTF-8 text", Advice: "Save it as UTF-8, not UTF-16 or a code page such as Windows-1252."}
+	case bytes.IndexByte(source, 0) >= 0:
+		return nil, notUTF8(name)
 	}
 	return &file{name: name, source: bytes.TrimPrefix(source, []byte("\ufeff"))}, nil
 }
 
 // fileNames are in the order in which the CLIs read them.
-func (m *Module) fileNames() ([]string, error) {
-	entries, err := os.ReadDir(m.path("."))
+func (c *configuration) fileNames(directory string) ([]string, error) {
+	entries, err := os.ReadDir(c.path(directory))
 	var names []string
 	for _, entry := range entries {
 		if !entry.IsDir() {
@@ -89,114 +99,61 @@ func (m *Module) fileNames() ([]string, error) {
 	return names, err
 }
 
-func (m *Module) loadFiles() error {
-	names, err := m.fileNames()
-	if err != nil {
-		return &Gap{File: m.path("."), Reason: "The folder cannot be read: " + withoutPath(err).Error()}
+func (c *configuration) filesIn(directory string) ([]*file, *Gap) {
+	if files, ok := c.folders[directory]; ok {
+		return files, nil
 	}
+	names, err := c.fileNames(directory)
+	if err != nil {
+		return nil, &Gap{File: c.path(directory), Reason: "The folder cannot be read: " + withoutPath(err).Error()}
+	}
+	var files []*file
 	for _, name := range names {
 		native := strings.TrimSuffix(name, ".json")
 		extension := filepath.Ext(native)
 		if strings.HasPrefix(name, ".") || (extension != ".tf" && extension != ".tofu") {
 			continue
 		}
-		f, gap := m.readSource(name)
+		f, gap := c.readSource(filepath.Join(directory, name))
 		if gap != nil {
-			return gap
+			return nil, gap
 		}
 		stem := strings.TrimSuffix(native, extension)
-		switch twin := stem + ".tofu" + strings.TrimPrefix(name, native); {
-		case extension == ".tofu":
-			f.notFollowed = "Only OpenTofu reads this file, so it is not followed"
-		case slices.Contains(names, twin):
-			f.notFollowed = "OpenTofu reads " + twin + " in place of this file, so neither is followed"
-		case stem == "override" || strings.HasSuffix(stem, "_override"):
-			f.notFollowed, f.isOverride = "An override file is not followed", true
+		if extension == ".tofu" {
+			f.readBy = tofuOnly
+		} else if _, isReplaced := slices.BinarySearch(names, stem+".tofu"+strings.TrimPrefix(name, native)); isReplaced {
+			f.readBy = terraformOnly
 		}
-		m.files = append(m.files, f)
+		f.isOverride = stem == "override" || strings.HasSuffix(stem, "_override")
+		files = append(files, f)
 	}
-	return nil
+	c.folders[directory] = files
+	return files, nil
+}
+
+// mayMention is false only if no parse of the file could find the word. An escape may spell any word.
+func (f *file) mayMention(word string) bool {
+	return bytes.Contains(f.source, []byte(word)) || bytes.Contains(f.source, []byte(`\u`)) || bytes.Contains(f.source, []byte(`\U`))
 }
 
 func (f *file) parse() (hcl.Body, *Gap) {
-	depth := 0
-	for _, character := range f.source {
-		switch character {
-		case '(', '[', '{':
-			if depth++; depth > maxNesting {
-				return nil, &Gap{File: f.name, Reason: fmt.Sprintf("Its brackets are nested more than %d deep", maxNesting)}
-			}
-		case ')', ']', '}':
-			depth = max(0, depth-1)
+	parse, check := hcljson.Parse, checkJSON
+	if !strings.HasSuffix(f.name, ".json") {
+		parse = func(source []byte, name string) (*hcl.File, hcl.Diagnostics) {
+			return hclsyntax.ParseConfig(source, name, hcl.InitialPos)
 		}
+		check = func(source []byte) error { return checkSyntax(source, hclsyntax.LexConfig) }
 	}
-	var parsed *hcl.File
-	var problems hcl.Diagnostics
-	if strings.HasSuffix(f.name, ".json") {
-		parsed, problems = hcljson.Parse(f.source, f.name)
-	} else {
-		parsed, problems = hclsyntax.ParseConfig(f.source, f.name, hcl.InitialPos)
+	if err := check(f.source); err != nil {
+		return nil, beyondLimit(hcl.Range{Filename: f.name}, err)
 	}
-	if problems.HasErrors() {
+	parsed, problems := parse(f.source, f.name)
+	switch {
+	case !problems.HasErrors():
+		return parsed.Body, nil
+	case !utf8.Valid(f.source): // The CLIs mind that only outside a comment.
+		return nil, notUTF8(f.name)
+	default:
 		return nil, gapOf(problems, hcl.Range{Filename: f.name})
 	}
-	return parsed.Body, nil
-}
-
-var topLevel = &hcl.BodySchema{Blocks: []hcl.BlockHeaderSchema{
-	{Type: Ephemeral, LabelNames: []string{"type", "name"}}, {Type: Data, LabelNames: []string{"type", "name"}},
-	{Type: "provider", LabelNames: []string{"name"}}, {Type: "variable", LabelNames: []string{"name"}}, {Type: "locals"},
-}}
-
-// declaration is a top-level block.
-type declaration struct {
-	*hcl.Block
-	file *file
-}
-
-// declarations returns the blocks of a kind from the files that mention a name.
-func (m *Module) declarations(kind, mentioned string) (found []declaration, gap *Gap) {
-	for _, f := range m.files {
-		if !bytes.Contains(f.source, []byte(mentioned)) || !bytes.Contains(f.source, []byte(kind)) {
-			continue
-		}
-		if f.blocks == nil {
-			body, gap := f.parse()
-			if gap != nil {
-				return nil, gap
-			}
-			content, _, problems := body.PartialContent(topLevel)
-			if problems.HasErrors() {
-				return nil, gapOf(problems, body.MissingItemRange())
-			}
-			f.blocks = append(hcl.Blocks{}, content.Blocks...)
-		}
-		for _, block := range f.blocks.OfType(kind) {
-			found = append(found, declaration{block, f})
-		}
-	}
-	return found, nil
-}
-
-// sole returns the one declaration of something, or why there is no such one. found is not empty.
-func sole(found []declaration, what string) (declaration, *Gap) {
-	for _, d := range found {
-		if d.file.notFollowed != "" {
-			return d, gapAt(d.DefRange, "%s, and it declares %s", d.file.notFollowed, what)
-		}
-	}
-	if len(found) > 1 {
-		return found[1], gapAt(found[1].DefRange, "This declares %s a second time", what)
-	}
-	return found[0], nil
-}
-
-// attributes reads those of a block that has these names, and passes over all else.
-func (d declaration) attributes(names ...string) (hcl.Attributes, hcl.Body, *Gap) {
-	schema := &hcl.BodySchema{}
-	for _, name := range names {
-		schema.Attributes = append(schema.Attributes, hcl.AttributeSchema{Name: name})
-	}
-	content, rest, problems := d.Body.PartialContent(schema)
-	return content.Attributes, rest, gapOf(problems, d.DefRange)
 }

@@ -3,7 +3,6 @@ package module
 import (
 	"encoding/base64"
 	"errors"
-	"io/fs"
 	"maps"
 	"net/url"
 	"os"
@@ -13,122 +12,71 @@ import (
 	"sync"
 	"unicode/utf8"
 
-	"github.com/hashicorp/hcl/v2/ext/tryfunc"
+	ctyyaml "github.com/zclconf/go-cty-yaml"
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 	"github.com/zclconf/go-cty/cty/function"
 	"github.com/zclconf/go-cty/cty/function/stdlib"
-
-	"github.com/authtoken/terraform-provider-authtoken/internal/lazy"
 )
 
 // pureFunctions are as in Terraform.
 var pureFunctions = sync.OnceValue(func() map[string]function.Function {
 	return map[string]function.Function{
 		"chomp": stdlib.ChompFunc, "format": stdlib.FormatFunc, "formatlist": stdlib.FormatListFunc, "join": stdlib.JoinFunc, "split": stdlib.SplitFunc,
-		"lower": stdlib.LowerFunc, "upper": stdlib.UpperFunc, "title": stdlib.TitleFunc, "substr": stdlib.SubstrFunc,
+		"lower": stdlib.LowerFunc, "upper": stdlib.UpperFunc, "title": stdlib.TitleFunc, "substr": stdlib.SubstrFunc, "indent": stdlib.IndentFunc, "strrev": stdlib.ReverseFunc,
 		"trim": stdlib.TrimFunc, "trimprefix": stdlib.TrimPrefixFunc, "trimsuffix": stdlib.TrimSuffixFunc, "trimspace": stdlib.TrimSpaceFunc,
 		"regex": stdlib.RegexFunc, "regexall": stdlib.RegexAllFunc, "replace": ofTexts(3, replace),
 		"startswith": test(strings.HasPrefix), "endswith": test(strings.HasSuffix), "strcontains": test(strings.Contains),
 
 		"coalesce": ofValues(coalesce), "coalescelist": stdlib.CoalesceListFunc, "compact": stdlib.CompactFunc, "concat": stdlib.ConcatFunc,
 		"contains": stdlib.ContainsFunc, "distinct": stdlib.DistinctFunc, "element": stdlib.ElementFunc, "flatten": stdlib.FlattenFunc,
-		"keys": stdlib.KeysFunc, "values": stdlib.ValuesFunc, "length": ofValues(length), "lookup": ofValues(lookup), "merge": stdlib.MergeFunc,
-		"slice": stdlib.SliceFunc, "sort": stdlib.SortFunc, "zipmap": stdlib.ZipmapFunc, "min": stdlib.MinFunc, "max": stdlib.MaxFunc,
+		"keys": stdlib.KeysFunc, "values": stdlib.ValuesFunc, "length": ofValues(length), "merge": stdlib.MergeFunc,
+		"slice": stdlib.SliceFunc, "sort": stdlib.SortFunc, "zipmap": stdlib.ZipmapFunc, "chunklist": stdlib.ChunklistFunc, "reverse": stdlib.ReverseListFunc,
+		"setintersection": stdlib.SetIntersectionFunc, "setproduct": stdlib.SetProductFunc, "setsubtract": stdlib.SetSubtractFunc, "setunion": stdlib.SetUnionFunc,
 
-		"jsonencode": stdlib.JSONEncodeFunc, "jsondecode": stdlib.JSONDecodeFunc, "base64decode": ofText(decodeBase64),
+		"abs": stdlib.AbsoluteFunc, "ceil": stdlib.CeilFunc, "floor": stdlib.FloorFunc, "log": stdlib.LogFunc, "pow": stdlib.PowFunc, "signum": stdlib.SignumFunc,
+		"min": stdlib.MinFunc, "max": stdlib.MaxFunc, "parseint": stdlib.ParseIntFunc, "range": stdlib.RangeFunc,
+		"formatdate": stdlib.FormatDateFunc, "timeadd": stdlib.TimeAddFunc,
+
+		"jsonencode": stdlib.JSONEncodeFunc, "yamlencode": ctyyaml.YAMLEncodeFunc, "csvdecode": stdlib.CSVDecodeFunc, "base64decode": ofText(decodeBase64),
 		"base64encode": ofText(func(text string) (string, error) { return base64.StdEncoding.EncodeToString([]byte(text)), nil }),
 		"urlencode":    ofText(func(text string) (string, error) { return url.QueryEscape(text), nil }),
 		"pathexpand":   ofText(expandHome),
+		"basename":     ofText(func(path string) (string, error) { return filepath.Base(path), nil }),
+		"dirname":      ofText(func(path string) (string, error) { return filepath.Dir(path), nil }),
 
 		"tobool": stdlib.MakeToFunc(cty.Bool), "tonumber": stdlib.MakeToFunc(cty.Number), "tostring": stdlib.MakeToFunc(cty.String),
 		"tolist": stdlib.MakeToFunc(cty.List(cty.DynamicPseudoType)), "tomap": stdlib.MakeToFunc(cty.Map(cty.DynamicPseudoType)),
 		"toset": stdlib.MakeToFunc(cty.Set(cty.DynamicPseudoType)), "sensitive": ofValues(same), "nonsensitive": ofValues(same),
-		"try": tryfunc.TryFunc, "can": tryfunc.CanFunc,
 	}
 })
 
+// unifiers are the pure functions that convert their arguments, or the items of those, to one type.
+var unifiers = []string{"chunklist", "coalesce", "concat", "distinct", "setintersection", "setproduct", "setsubtract", "setunion", "tolist", "tomap", "toset"}
+
 // Functions names all that a module may call.
 func Functions() []string {
-	names := slices.Collect(maps.Keys((&Module{}).fileFunctions(nil)))
+	names := slices.Collect(maps.Keys((&evaluation{}).ownFunctions()))
 	return slices.Sorted(slices.Values(slices.AppendSeq(names, maps.Keys(pureFunctions()))))
 }
 
-// maybeCall also matches within a string, which only adds a function that nothing calls.
-var maybeCall = lazy.Regexp(`([\w:-]+)\s*\(`)
-
-// functionsIn returns the functions that source may call. One that is lacking gives an unknown value, since try() would
-// take its failure for the module's own.
-func (m *Module) functionsIn(source []byte, note func(reason string)) map[string]function.Function {
-	if !slices.Contains(source, '(') {
-		return nil
+// function gives an unknown value for one that is lacking, since try() would take its failure for the module's own.
+func (e *evaluation) function(name string, inTemplateFile bool) function.Function {
+	if pure, ok := pureFunctions()[name]; ok && slices.Contains(unifiers, name) {
+		return e.unifying(pure)
+	} else if ok {
+		return pure
 	}
-	functions := m.fileFunctions(note)
-	for _, call := range maybeCall().FindAllSubmatch(source, -1) {
-		// What stands before a minus sign or a colon may be no part of the name.
-		whole := string(call[1])
-		for _, name := range []string{whole, whole[strings.LastIndexAny(whole, ":-")+1:]} {
-			if pure, ok := pureFunctions()[name]; ok {
-				functions[name] = pure
-			} else if _, ok := functions[name]; !ok {
-				functions[name] = lacking(name, note)
-			}
-		}
+	// The CLIs differ over a template that reads another.
+	if own, ok := e.ownFunctions()[name]; ok && (name != "templatefile" || !inTemplateFile) {
+		return own
 	}
-	return functions
-}
-
-var anyValue = function.Parameter{Type: cty.DynamicPseudoType, AllowNull: true, AllowUnknown: true, AllowDynamicType: true}
-
-func lacking(name string, note func(string)) function.Function {
 	return ofValues(func([]cty.Value) (cty.Value, error) {
-		note("Only a plan has the function " + name)
-		return cty.DynamicVal, nil
+		return e.note(unknown(gapAt(e.at, "Only a plan has the function %s", name))), nil
 	})
 }
 
-func (m *Module) fileFunctions(note func(string)) map[string]function.Function {
-	ofPath := func(read func(path string) (cty.Value, error)) function.Function {
-		return function.New(&function.Spec{
-			Params: []function.Parameter{{Type: cty.String}}, Type: function.StaticReturnType(cty.DynamicPseudoType),
-			Impl: func(arguments []cty.Value, _ cty.Type) (cty.Value, error) {
-				path, err := expandHome(arguments[0].AsString())
-				if err != nil {
-					return cty.NilVal, err
-				}
-				value, err := read(path)
-				if errors.Is(err, errTooLarge) { // A plan could read it.
-					note("A file that this reads is too large: " + err.Error())
-					return cty.DynamicVal, nil
-				}
-				return value, err
-			},
-		})
-	}
-	return map[string]function.Function{
-		"file": ofPath(func(path string) (cty.Value, error) {
-			content, err := m.readBytes(path)
-			if err == nil && !utf8.Valid(content) {
-				err = errNotText
-			}
-			return cty.StringVal(string(content)), err
-		}),
-		"filebase64": ofPath(func(path string) (cty.Value, error) {
-			content, err := m.readBytes(path)
-			return cty.StringVal(base64.StdEncoding.EncodeToString(content)), err
-		}),
-		"fileexists": ofPath(func(path string) (cty.Value, error) {
-			switch info, err := os.Stat(m.path(path)); {
-			case errors.Is(err, fs.ErrNotExist):
-				return cty.False, nil
-			case err == nil && !info.Mode().IsRegular():
-				return cty.NilVal, errArguments
-			default:
-				return cty.True, withoutPath(err)
-			}
-		}),
-	}
-}
+var anyValue = function.Parameter{Type: cty.DynamicPseudoType, AllowNull: true, AllowUnknown: true, AllowDynamicType: true}
 
 var (
 	errNotText   = errors.New("it is not UTF-8 text")
@@ -206,7 +154,7 @@ func length(arguments []cty.Value) (cty.Value, error) {
 }
 
 // lookup takes a default of null, or none, unlike the library's.
-func lookup(arguments []cty.Value) (cty.Value, error) {
+func (e *evaluation) lookup(arguments []cty.Value) (cty.Value, error) {
 	if len(arguments) < 2 || len(arguments) > 3 {
 		return cty.NilVal, errArguments
 	}
@@ -218,17 +166,21 @@ func lookup(arguments []cty.Value) (cty.Value, error) {
 	case err != nil || key.IsNull() || table.IsNull() || (!table.Type().IsMapType() && !table.Type().IsObjectType()):
 		return cty.NilVal, errArguments
 	}
+	fallback, err := cty.NilVal, errors.New("there is no such key")
+	if len(arguments) == 3 {
+		if fallback, err = arguments[2], nil; table.Type().IsMapType() {
+			if !fallback.IsWhollyKnown() {
+				e.assumptions++
+			}
+			if fallback, err = convert.Convert(fallback, table.Type().ElementType()); err != nil {
+				return cty.NilVal, errArguments // The CLIs check this even if the key is there.
+			}
+		}
+	}
 	if value, ok := table.AsValueMap()[key.AsString()]; ok {
 		return value, nil
 	}
-	switch {
-	case len(arguments) == 2:
-		return cty.NilVal, errors.New("there is no such key")
-	case table.Type().IsMapType():
-		return convert.Convert(arguments[2], table.Type().ElementType())
-	default:
-		return arguments[2], nil
-	}
+	return fallback, err
 }
 
 func decodeBase64(text string) (string, error) {

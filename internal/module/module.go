@@ -3,8 +3,11 @@
 package module
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/hashicorp/hcl/v2"
@@ -30,23 +33,59 @@ type Input struct {
 	File string
 }
 
-// Module is not safe for concurrent use.
+// Module is a root module, or one instance of a module that it calls. It is not safe for concurrent use.
 type Module struct {
-	options Options
-	files   []*file
-	// named holds the variables and locals that have been evaluated, as in "var.name".
+	*configuration
+	// directory is path.module.
+	directory string
+	files     []*file
+	// call is nil for the root.
+	call *Block
+	// named holds the variables, locals and outputs that have been evaluated, as in "var.name".
 	named map[string]result
-	// assigned is nil until a variable is needed.
+	// children holds the instances of its calls that have been read.
+	children map[step]*Module
+}
+
+// configuration is what the root and all the modules that it calls share.
+type configuration struct {
+	options Options
+	// contents has each file that has been read, since a pipe gives its bytes only once.
+	contents map[string][]byte
+	folders  map[string][]*file
+	// assigned is nil until a variable of the root is needed.
 	assigned map[string]assignment
+	// depth counts the references that are being followed.
+	depth int
 }
 
 // Read loads a module's files. It parses one only once that may declare something that is needed.
 func Read(options Options) (*Module, error) {
-	m := &Module{options: options, named: map[string]result{}}
-	if err := m.loadFiles(); err != nil {
-		return nil, err
+	c := &configuration{options: options, contents: map[string][]byte{}, folders: map[string][]*file{}}
+	m, gap := c.load(".", nil)
+	if gap != nil {
+		return nil, gap
 	}
 	return m, m.checkInputs()
+}
+
+func (c *configuration) load(directory string, call *Block) (*Module, *Gap) {
+	files, gap := c.filesIn(directory)
+	return &Module{configuration: c, directory: directory, files: files, call: call, named: map[string]result{}, children: map[step]*Module{}}, gap
+}
+
+func (c *configuration) getenv(name string) (value string) {
+	for _, pair := range c.options.Environment {
+		if text, ok := strings.CutPrefix(pair, name+"="); ok {
+			value = text
+		}
+	}
+	return value
+}
+
+// inDataDirectory names a file that the CLI keeps for this root module.
+func (c *configuration) inDataDirectory(name string) string {
+	return filepath.Join(cmp.Or(c.getenv("TF_DATA_DIR"), ".terraform"), name)
 }
 
 // Gap is something that cannot be read without a guess. It stands in a value for the part that depends on it.
@@ -56,6 +95,11 @@ type Gap struct {
 	Line int
 	// Reason is a sentence without its full stop, and may be followed by Advice.
 	Reason, Advice string
+}
+
+func (g *Gap) advising(advice string) *Gap {
+	g.Advice = advice
+	return g
 }
 
 func (g *Gap) Error() string {

@@ -20,6 +20,7 @@ type files = map[string]string
 func folderOf(t testing.TB, contents files) string {
 	folder := t.TempDir()
 	for name, content := range contents {
+		testkit.OK(t, os.MkdirAll(filepath.Dir(filepath.Join(folder, name)), 0o700))
 		testkit.WriteFile(t, filepath.Join(folder, name), content)
 	}
 	return folder
@@ -77,10 +78,10 @@ func TestTheLastSourceOfAVariableWins(t *testing.T) {
 
 func TestOnlyWhatTheBlockNeedsIsEvaluated(t *testing.T) {
 	options := module.Options{Directory: folderOf(t, files{
-		"main.tf":      blockWith("x = [local.both.known, true ? 1 : data.d.e.f]\nother = timestamp()") + `locals { both = { known = "k", later = aws_instance.i.id } }`,
+		"main.tf":      blockWith("x = [local.both.known, true ? \"1\" : data.d.e.f]\nother = timestamp()") + `locals { both = { known = "k", later = aws_instance.i.id } }`,
 		"unrelated.tf": "this does not parse {",
 	})}
-	testkit.Equal(t, "x", shown(options, "ephemeral.a_b.c"), `["k",1]`)
+	testkit.Equal(t, "x", shown(options, "ephemeral.a_b.c"), `["k","1"]`)
 }
 
 func TestNothingIsGuessedAndNoValueShown(t *testing.T) {
@@ -90,7 +91,7 @@ func TestNothingIsGuessedAndNoValueShown(t *testing.T) {
 		"main.tf, line 2: Only a plan has the function timestamp":    {"main.tf": blockWith(`x = try(timestamp(), "a")`)},
 		"Only a plan has the function provider::p::f":                {"main.tf": blockWith(`x = can(provider::p::f())`)},
 		"main.tf.json, line 1: Only a plan has the function uuid":    {"main.tf.json": `{"ephemeral": {"a_b": {"c": {"x": "${try(uuid(), 1)}"}}}}`},
-		"locals.tf, line 1: Only a plan knows":                       {"main.tf": blockWith("x = local.l"), "locals.tf": "locals { l = terraform.workspace }"},
+		"locals.tf, line 1: Only a plan knows terraform.applying":    {"main.tf": blockWith("x = local.l"), "locals.tf": "locals { l = terraform.applying }"},
 		"local.l depends on itself":                                  {"main.tf": blockWith("x = local.l") + "locals { l = local.l }"},
 		"var.v has no value. Set TF_VAR_v":                           {"main.tf": blockWith("x = var.v") + `variable "v" {}`},
 		"terraform.tfvars, line 1: The value of var.v does not have": {"main.tf": blockWith("x = var.v") + `variable "v" { type = number }`, "terraform.tfvars": `v = "hunter2"`},
@@ -102,12 +103,14 @@ func TestNothingIsGuessedAndNoValueShown(t *testing.T) {
 		"line 2: Unsupported argument":                               {"main.tf": blockWith(`misspelt = "hunter2"`)},
 		"override.tf, line 2: An override file is not followed":      {"main.tf": blockWith("x = 1"), "override.tf": blockWith("x = 2")},
 		"a_override.tf, line 1: An override file is not followed":    {"main.tf": blockWith("x = var.v") + declared, "a_override.tf": declared},
-		"OpenTofu reads main.tofu in place of this file":             {"main.tf": blockWith("x = 1"), "main.tofu": ""},
-		"Only OpenTofu reads this file":                              {"other.tofu": blockWith("x = 1")},
+		"in place of this one, and finds no a_b.c":                   {"main.tf": blockWith("x = 1"), "main.tofu": ""},
+		"the two differ in x":                                        {"main.tf": blockWith("x = 1"), "main.tofu": blockWith("x = 2")},
+		"Only a plan knows data.d.e.":                                {"main.tf": blockWith("x = data.d.e.f")},
+		"Only a plan knows aws_instance.web.":                        {"main.tf": blockWith("x = aws_instance.web.id"), "web.tf": `resource "aws_instance" "web" {}`},
 		"This declares a_b.c a second time":                          {"main.tf": blockWith("x = 1") + blockWith("x = 2")},
 		"Both ephemeral.a_b.c and data.a_b.c":                        {"main.tf": blockWith("") + `data "a_b" "c" {}`},
 		"The block has count, so name one instance":                  {"main.tf": blockWith("count = 1")},
-		"nested more than 1000 deep":                                 {"main.tf": blockWith("x = " + strings.Repeat("(", 1<<20))},
+		"nested more than 1000 deep":                                 {"main.tf": blockWith("x = " + strings.Repeat("(", 1<<16))},
 	} {
 		got := shown(module.Options{Directory: folderOf(t, contents)}, "a_b.c")
 		testkit.Contains(t, got, want)
@@ -178,6 +181,6 @@ func TestNoTextMakesAnErrorShowAValue(t *testing.T) {
 }
 
 func TestTheGuideNamesEachFunction(t *testing.T) {
-	_, list, _ := strings.Cut(string(testkit.Must(os.ReadFile("../../docs/guides/scripts.md"))), "These functions are known:")
+	_, list, _ := strings.Cut(string(testkit.Must(os.ReadFile("../../docs/guides/modules.md"))), "These functions are known:")
 	testkit.Equal(t, "the list", strings.Join(strings.Fields(list), " "), "`"+strings.Join(module.Functions(), "`, `")+"`.")
 }

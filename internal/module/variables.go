@@ -6,7 +6,6 @@ import (
 
 	"github.com/hashicorp/hcl/v2"
 	"github.com/hashicorp/hcl/v2/ext/typeexpr"
-	"github.com/hashicorp/hcl/v2/hclsyntax"
 	"github.com/zclconf/go-cty/cty"
 	"github.com/zclconf/go-cty/cty/convert"
 )
@@ -20,11 +19,6 @@ type assignment struct {
 	byFlag     bool
 }
 
-func (m *Module) variableDeclarations(name string) ([]declaration, *Gap) {
-	found, gap := m.declarations("variable", name)
-	return slices.DeleteFunc(found, func(d declaration) bool { return d.Labels[0] != name }), gap
-}
-
 // checkInputs finds the misspelt name or file that would otherwise leave a default in force.
 func (m *Module) checkInputs() error {
 	for _, input := range m.options.Inputs {
@@ -32,7 +26,7 @@ func (m *Module) checkInputs() error {
 			if _, gap := m.readValues(input.File); gap != nil {
 				return gap
 			}
-		} else if found, gap := m.variableDeclarations(input.Name); gap != nil {
+		} else if found, gap := m.labelled("variable", input.Name); gap != nil {
 			return gap
 		} else if len(found) == 0 {
 			return &Gap{File: "--var " + input.Name, Reason: "The module declares no such variable"}
@@ -63,7 +57,7 @@ func (m *Module) assign() *Gap {
 			assigned[name] = assignment{text: text, at: hcl.Range{Filename: variable}}
 		}
 	}
-	names, _ := m.fileNames() // Read has listed them.
+	names, _ := m.fileNames(".") // Read has listed them.
 	var inputs []Input
 	for _, name := range []string{"terraform.tfvars", "terraform.tfvars.json"} {
 		if slices.Contains(names, name) {
@@ -104,12 +98,9 @@ func (m *Module) hiddenInputs() string {
 }
 
 func (m *Module) variable(name string, usedAt hcl.Range) result {
-	found, gap := m.variableDeclarations(name)
+	found, gap := m.labelled("variable", name)
 	if gap == nil && len(found) == 0 {
 		gap = gapAt(usedAt, "The module declares no var.%s", name)
-	}
-	if gap == nil && m.assigned == nil {
-		gap = m.assign()
 	}
 	if gap != nil {
 		return unknown(gap)
@@ -122,23 +113,60 @@ func (m *Module) variable(name string, usedAt hcl.Range) result {
 	if gap != nil {
 		return unknown(gap)
 	}
-	given, isGiven := m.assigned[name]
+	valueOf := m.rootValue
+	if m.call != nil {
+		valueOf = m.passedValue
+	}
+	value := valueOf(v, usedAt)
+	m.named["var."+name] = value // Its validations refer to it.
+	value.findings.add(m.check(declared.nested("validation"), "condition", "A validation of var."+name, nil))
+	return value
+}
+
+func (m *Module) rootValue(v variable, usedAt hcl.Range) result {
+	if m.assigned == nil {
+		if gap := m.assign(); gap != nil {
+			return unknown(gap)
+		}
+	}
+	given, isGiven := m.assigned[v.name]
 	if hidden := m.hiddenInputs(); hidden != "" && !given.byFlag {
-		gap = gapAt(usedAt, "%s may set var.%s, and is not followed", hidden, name)
-		gap.Advice = "Give the same --var or --var-file to this command, or unset it."
-		return unknown(gap)
+		return unknown(gapAt(usedAt, "%s may set var.%s, and is not followed", hidden, v.name).advising("Give the same --var or --var-file to this command, or unset it."))
 	}
 	if isGiven {
-		if value := v.read(given); value.gap != nil || !value.IsNull() || v.isNullable {
+		if value := v.read(given); v.takes(value) {
 			return value
 		}
 	}
 	if v.fallback == nil {
-		gap = gapAt(usedAt, "var.%s has no value", name)
-		gap.Advice = "Set TF_VAR_" + name + ", or use --var or --var-file."
+		return unknown(gapAt(usedAt, "var.%s has no value", v.name).advising("Set TF_VAR_" + v.name + ", or use --var or --var-file."))
+	}
+	value := v.readDefault()
+	if !isGiven {
+		value.findings = m.doubtOfDefault(v)
+	}
+	return value
+}
+
+// passedValue is for a variable of a called module.
+func (m *Module) passedValue(v variable, _ hcl.Range) result {
+	attribute, gap := m.call.attribute(v.name)
+	if gap != nil {
 		return unknown(gap)
 	}
-	return v.read(assignment{expression: v.fallback.Expr, at: v.fallback.Range})
+	var findings Findings
+	if attribute != nil {
+		value := v.convert(m.call.module.evaluate(attribute.Expr, m.call.instance), attribute.Range)
+		if findings = value.findings; v.takes(value) {
+			return value
+		}
+	}
+	value := unknown(gapAt(m.call.declared.DefRange, "This call gives var.%s no value", v.name))
+	if v.fallback != nil {
+		value = v.readDefault()
+	}
+	value.findings = findings
+	return value
 }
 
 // variable is what its block declares.
@@ -180,30 +208,53 @@ func readVariable(declared declaration) (variable, *Gap) {
 	return v, gapOf(problems, stated.Range)
 }
 
+// takes reports whether a given value stands, or gives way to the default.
+func (v variable) takes(value result) bool {
+	return value.gap != nil || !value.IsNull() || v.isNullable
+}
+
+func (v variable) readDefault() result {
+	return v.read(assignment{expression: v.fallback.Expr, at: v.fallback.Range})
+}
+
 func (v variable) read(given assignment) result {
 	value, problems := cty.StringVal(given.text), hcl.Diagnostics(nil)
 	if given.expression == nil && v.takesSyntax {
-		given.expression, problems = hclsyntax.ParseExpression([]byte(given.text), given.at.Filename, hcl.InitialPos)
+		var gap *Gap
+		if given.expression, gap = parseExpression([]byte(given.text), given.at); gap != nil {
+			return unknown(gap)
+		}
 	}
-	if given.expression != nil && !problems.HasErrors() {
+	if given.expression != nil {
 		value, problems = given.expression.Value(nil)
 	}
 	if problems.HasErrors() {
 		return unknown(gapOf(problems, given.at))
 	}
-	if v.defaults != nil && !value.IsNull() {
-		value = v.defaults.Apply(value)
+	return v.convert(result{Value: value}, given.at)
+}
+
+// convert gives a value the variable's type.
+func (v variable) convert(given result, at hcl.Range) result {
+	given.isInvalid = false
+	if v.defaults != nil && !given.IsNull() {
+		given.Value = v.defaults.Apply(given.Value)
 	}
-	value, err := convert.Convert(value, v.of)
-	if err != nil {
-		return unknown(gapAt(given.at, "The value of var.%s does not have the variable's type", v.name))
+	if given.gap != nil && v.of != cty.DynamicPseudoType && v.of.HasDynamicTypes() && !survivesUnification(given.Value) {
+		given.Value = cty.DynamicVal
 	}
-	return result{Value: value}
+	var err error
+	if given.Value, err = convert.Convert(given.Value, v.of); err != nil {
+		given.Value, given.gap = cty.DynamicVal, gapAt(at, "The value of var.%s does not have the variable's type", v.name)
+	} else if given.IsWhollyKnown() { // The type has dropped the part that had a gap.
+		given.gap = nil
+	}
+	return given
 }
 
 // MayBeSecret reports whether a variable is sensitive or ephemeral, or whether that cannot be ruled out.
 func (m *Module) MayBeSecret(name string) bool {
-	found, gap := m.variableDeclarations(name)
+	found, gap := m.labelled("variable", name)
 	return gap != nil || slices.ContainsFunc(found, func(d declaration) bool {
 		attributes, _, gap := d.attributes("sensitive", "ephemeral")
 		for _, attribute := range attributes {

@@ -108,6 +108,7 @@ func TestEachFunctionGivesWhatTheCLIsDoes(t *testing.T) {
 	t.Parallel()
 	p := projectOn(t, simulator.Fleet{})
 	testkit.OK(t, p.Write("saved.txt", "\ufeffe\u0301 \r\n"))
+	testkit.OK(t, p.Write("list.tftpl", "%{ for item in items ~}\n${upper(item)}\n%{ endfor ~}\n"))
 	expressions := strings.Split(`base64decode("w6k=")
 base64encode("é?")
 [can(local.o.absent), can(local.o.a), try(local.o.absent, file("absent"), "last")]
@@ -126,6 +127,14 @@ chomp("a\r\n\n")
 [regex("(\\d+)-(\\d+)", "1-22"), regexall("[a-z]", "a1b"), replace("a.b", ".", "-"), replace("a1", "/(\\d)/", "<$1>"), replace("a/", "/", "")]
 [slice([1, 2, 3], 1, 2), sort(["b", "a", "10"]), tobool("true"), tolist([1, "a"]), tonumber("1e3"), tostring(0.1), toset(["b", "a"])]
 [trim("?a!", "!?"), trimprefix("ab", "a"), trimsuffix("ab", "b"), trimspace(" a\n"), urlencode("a b/é~")]
+[abs(-1.5), ceil(1.2), floor(-1.2), log(8, 2), pow(2, 0.5), signum(-3), parseint("ff", 16), range(1, 7, 2)]
+[chunklist([1, "a", 3], 2), reverse([1, "a"]), strrev("é👍🏽b"), indent(2, "a\nb"), csvdecode("a,b\n1,2")]
+[setintersection(["a", 1], ["1"]), setproduct([1, 2], ["a"]), setsubtract(["a", "b"], ["a"]), setunion([1], ["b"])]
+[formatdate("DD MMM YY", "2026-01-02T03:04:05Z"), timeadd("2026-01-02T03:04:05Z", "-90m")]
+[yamldecode("a: [on, 010, 1e3, ~, '1']\nb: &x {c: 2026-01-02}\nd: *x"), yamlencode({ b = [1], a = "x\ny" })]
+[basename("a/b.c/"), dirname("a/../b/c"), abspath("a/../b"), terraform.workspace]
+[templatefile("list.tftpl", { items = ["a", "b"] }), try(templatefile("list.tftpl", {}), "no items")]
+[try(upper /* c */ ("x"), "fallback"), try(lookup(tomap({ a = "1" }), "a", []), "no such default")]
 [1 / 3, 10000000000000000000001, true ? 1 : "a", { for k, v in local.o : upper(k) => v }, "%{for k in keys(local.o)}${k};%{endfor}"]`, "\n")
 	for _, name := range module.Functions() {
 		testkit.Contains(t, strings.Join(expressions, ""), name+"(")

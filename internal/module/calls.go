@@ -1,0 +1,243 @@
+package module
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"io/fs"
+	"maps"
+	"net/url"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/hashicorp/go-version"
+	"github.com/hashicorp/hcl/v2"
+	"github.com/zclconf/go-cty/cty"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/lazy"
+)
+
+// maxCallDepth stops a module that calls itself.
+const maxCallDepth = 32
+
+var callMetaArguments = []string{"source", "version", "count", "for_each", "providers", "depends_on", "lifecycle"}
+
+func (m *Module) callNamed(name string) (*Block, error) {
+	found, gap := m.labelled("module", name)
+	if gap != nil {
+		return nil, gap
+	}
+	if len(found) == 0 {
+		return nil, ErrNoSuchBlock
+	}
+	call, gap := m.block(found, "module."+name)
+	if gap != nil {
+		return nil, gap
+	}
+	return call, nil
+}
+
+// child returns an instance of a module that this one calls.
+func (m *Module) child(s step) (*Module, error) {
+	if known := m.children[s]; known != nil {
+		return known, nil
+	}
+	call, err := m.callNamed(s.name)
+	if err != nil {
+		return nil, err
+	}
+	if gap := call.choose(s, "module."+s.name); gap != nil {
+		return nil, gap
+	}
+	directory, gap := call.sourceDirectory()
+	if gap != nil {
+		return nil, gap
+	}
+	child, gap := m.load(directory, call)
+	if gap != nil {
+		return nil, gap
+	}
+	m.children[s] = child
+	call.checkLifecycle()
+	child.checkCall()
+	return child, nil
+}
+
+// checkCall finds the misspelt input that would otherwise leave a default in force.
+func (m *Module) checkCall() {
+	inputs, _ := m.call.declared.Body.JustAttributes() // It objects to a lifecycle block, and gives the rest.
+	for _, name := range slices.Sorted(maps.Keys(inputs)) {
+		if slices.Contains(callMetaArguments, name) {
+			continue
+		}
+		if found, gap := m.labelled("variable", name); gap == nil && len(found) == 0 {
+			m.call.findings.add(Findings{Failures: []*Gap{gapAt(inputs[name].Range, "The called module declares no var.%s", name)}})
+		}
+	}
+}
+
+// callNames leads from the root to the module that a call makes.
+func (b *Block) callNames() (names []string) {
+	for ; b != nil; b = b.module.call {
+		names = append(names, b.declared.Labels[0])
+	}
+	slices.Reverse(names)
+	return names
+}
+
+var (
+	localSource = lazy.Regexp(`^\.\.?[/\\]`)
+	sourceRef   = lazy.Regexp(`[?&]ref=[^&]*`)
+)
+
+func (b *Block) sourceDirectory() (string, *Gap) {
+	if len(b.callNames()) > maxCallDepth {
+		return "", gapAt(b.declared.DefRange, "Modules call each other more than %d deep, which is the limit", maxCallDepth)
+	}
+	given := b.Argument("source")
+	if gap, isGap := given.(*Gap); isGap {
+		return "", gap
+	}
+	source, isText := given.(string)
+	switch {
+	case !isText:
+		return "", gapAt(b.declared.DefRange, "The call has no source")
+	case !localSource().MatchString(source):
+		return b.installedDirectory(source)
+	}
+	directory := filepath.Join(b.module.directory, strings.ReplaceAll(source, `\`, "/"))
+	// The CLIs follow links, which decides where a source of "../x" within that module leads.
+	if resolved, err := filepath.EvalSymlinks(directory); err == nil && b.module.options.Directory == "" {
+		return resolved, nil
+	}
+	return directory, nil
+}
+
+// installedModule is an item of modules.json.
+type installedModule struct{ Key, Source, Version, Dir string }
+
+func (b *Block) installedDirectory(source string) (string, *Gap) {
+	const advice = "Run `terraform init` or `terraform get`, or the same with `tofu`."
+	path, key := b.module.inDataDirectory(filepath.Join("modules", "modules.json")), strings.Join(b.callNames(), ".")
+	var manifest struct{ Modules []installedModule }
+	content, err := b.module.readBytes(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", gapAt(b.declared.DefRange, "This module's source is not a local path, and %s is missing", path).advising(advice)
+	}
+	if err != nil || json.Unmarshal(content, &manifest) != nil {
+		return "", &Gap{File: path, Reason: "The list of installed modules cannot be read", Advice: advice}
+	}
+	i := slices.IndexFunc(manifest.Modules, func(installed installedModule) bool { return installed.Key == key })
+	if i < 0 {
+		return "", gapAt(b.declared.DefRange, "This module is not installed").advising(advice)
+	}
+	constraint, _ := b.Argument("version").(string)
+	if !manifest.Modules[i].isFrom(source, constraint) {
+		return "", gapAt(b.declared.DefRange, "This module's source or version has changed since it was installed").advising(advice)
+	}
+	return filepath.FromSlash(manifest.Modules[i].Dir), nil
+}
+
+// isFrom compares only the parts of a source that the CLIs record as they were written.
+func (installed installedModule) isFrom(source, constraint string) bool {
+	refOf := func(source string) string {
+		ref, _ := url.QueryUnescape(strings.TrimLeft(sourceRef().FindString(source), "?&"))
+		return ref
+	}
+	if localSource().MatchString(installed.Source) || refOf(source) != refOf(installed.Source) {
+		return false
+	}
+	wanted, noConstraint := version.NewConstraint(constraint)
+	have, noVersion := version.NewVersion(installed.Version)
+	return noConstraint != nil || noVersion != nil || wanted.Check(have)
+}
+
+// outputsOf is the value of module.NAME, with only the outputs that the references need.
+func (m *Module) outputsOf(name string, references []hcl.Traversal) result {
+	usedAt := references[0].SourceRange()
+	return m.once("module."+name+" at "+usedAt.String(), usedAt, func() result {
+		call, err := m.callNamed(name)
+		if err != nil {
+			return unknown(asGap(err, gapAt(usedAt, "The module declares no module.%s", name)))
+		}
+		steps, gap := call.steps(name)
+		if gap != nil {
+			return unknown(gap)
+		}
+		e, instances, byKey := evaluation{findings: call.findings}, []cty.Value{}, map[string]cty.Value{}
+		for _, s := range steps {
+			byKey[s.key] = e.note(m.instanceOutputs(s, references))
+			instances = append(instances, byKey[s.key])
+		}
+		value := cty.ObjectVal(byKey)
+		if count, _ := call.attribute("count"); count != nil {
+			value = cty.TupleVal(instances)
+		} else if len(steps) == 1 && !steps[0].hasKey {
+			value = instances[0]
+		}
+		return result{Value: value, gap: e.firstGap, findings: e.findings}
+	})
+}
+
+func asGap(err error, otherwise *Gap) *Gap {
+	gap, _ := errors.AsType[*Gap](err)
+	return cmp.Or(gap, otherwise)
+}
+
+func (m *Module) instanceOutputs(s step, references []hcl.Traversal) result {
+	usedAt := references[0].SourceRange()
+	child, err := m.child(s)
+	if err != nil {
+		return unknown(asGap(err, gapAt(usedAt, "The module declares no module.%s", s.name)))
+	}
+	if enabled := child.call.findings; child.call.hasEnabled() && len(enabled.Failures)+len(enabled.Doubts) > 0 {
+		return unknown(gapAt(usedAt, "Only a plan knows module.%s, which may not be enabled", s.name))
+	}
+	position := 2
+	if s.hasKey {
+		position++
+	}
+	var names []string
+	for _, reference := range references {
+		names = append(names, nameAt(reference, position))
+	}
+	if slices.Contains(names, "") {
+		var gap *Gap
+		if names, gap = child.labels("output"); gap != nil {
+			return unknown(gap)
+		}
+	}
+	e, outputs := evaluation{findings: child.call.findings}, map[string]cty.Value{}
+	for _, name := range names {
+		found, gap := child.labelled("output", name)
+		if gap != nil {
+			return unknown(gap)
+		}
+		if len(found) > 0 {
+			outputs[name] = e.note(child.once("output."+name, usedAt, func() result { return child.output(found) }))
+		}
+	}
+	return result{Value: cty.ObjectVal(outputs), gap: e.firstGap, findings: e.findings}
+}
+
+func (b *Block) hasEnabled() bool {
+	return slices.ContainsFunc(b.declared.nested("lifecycle"), func(lifecycle declaration) bool {
+		enabled, _ := lifecycle.attribute("enabled")
+		return enabled != nil
+	})
+}
+
+func (m *Module) output(found []declaration) result {
+	declared, gap := sole(found, "the output "+found[0].Labels[0])
+	if gap != nil {
+		return unknown(gap)
+	}
+	attributes, _, gap := declared.attributes("value", "type")
+	if gap != nil || attributes["value"] == nil || attributes["type"] != nil {
+		return unknown(cmp.Or(gap, gapAt(declared.DefRange, "Only an output with a value and no type can be read")))
+	}
+	value := m.evaluate(attributes["value"].Expr, nil)
+	value.findings.add(m.check(declared.nested("precondition"), "condition", "A precondition", nil))
+	return value
+}

@@ -1,0 +1,98 @@
+package module
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/zclconf/go-cty/cty"
+	"github.com/zclconf/go-cty/cty/convert"
+)
+
+// Findings are what the reader has noticed beside the values that it gave.
+type Findings struct {
+	// Failures would stop a plan before any login.
+	Failures []*Gap
+	// Doubts are reasons for which a plan may do something else.
+	Doubts []*Gap
+}
+
+func (f *Findings) add(more Findings) {
+	f.Failures, f.Doubts = union(f.Failures, more.Failures), union(f.Doubts, more.Doubts)
+}
+
+// With returns both's findings, each once.
+func (f Findings) With(more Findings) Findings {
+	f.add(more)
+	return f
+}
+
+// union leaves its arguments untouched, since results share their findings.
+func union(gaps, more []*Gap) []*Gap {
+	for _, gap := range more {
+		if !slices.ContainsFunc(gaps, func(known *Gap) bool { return *known == *gap }) {
+			gaps = append(slices.Clip(gaps), gap)
+		}
+	}
+	return gaps
+}
+
+// check evaluates an attribute that must be true, in each block that has it. what names it in a sentence.
+func (m *Module) check(blocks []declaration, name, what string, of instance) (findings Findings) {
+	for _, d := range blocks {
+		attribute, _ := d.attribute(name)
+		if attribute == nil {
+			continue
+		}
+		condition := m.evaluate(attribute.Expr, of)
+		findings.add(condition.findings)
+		switch holds, err := convert.Convert(condition.Value, cty.Bool); {
+		case err != nil || condition.isInvalid || holds.IsNull():
+			findings.add(Findings{Failures: []*Gap{gapAt(attribute.Range, "%s gives neither true nor false", what)}})
+		case !holds.IsKnown():
+			why := cmp.Or(condition.gap, gapAt(attribute.Range, "Only a plan knows this value"))
+			findings.add(Findings{Doubts: []*Gap{gapAt(attribute.Range, "%s was not checked", what).advising(why.Error())}})
+		case holds.False():
+			findings.add(Findings{Failures: []*Gap{gapAt(attribute.Range, "%s is false", what)}})
+		}
+	}
+	return findings
+}
+
+// checkLifecycle is for a block or a module's call, once its instance has been chosen.
+func (b *Block) checkLifecycle() {
+	for _, lifecycle := range b.declared.nested("lifecycle") {
+		b.findings.add(b.module.check([]declaration{lifecycle}, "enabled", "lifecycle.enabled", nil))
+		b.findings.add(b.module.check(lifecycle.nested("precondition"), "condition", "A precondition", b.instance))
+	}
+	for _, override := range b.overrides {
+		for _, lifecycle := range override.nested("lifecycle") {
+			b.findings.add(Findings{Doubts: []*Gap{gapAt(lifecycle.DefRange, "%s, and it sets lifecycle", overrideNotFollowed)}})
+		}
+	}
+}
+
+// doubtOfDefault is for a variable of the root module that has taken its default, where something else may give a plan its value.
+func (m *Module) doubtOfDefault(v variable) (findings Findings) {
+	const doubt = "var.%s has its default, though %s may give a plan another value"
+	if m.hasFile("terragrunt.hcl") || m.hasFile("terragrunt.hcl.json") {
+		findings.Doubts = append(findings.Doubts, gapAt(v.fallback.Range, doubt, v.name, "Terragrunt").
+			advising("Run this command through `terragrunt exec`, with --in-download-dir if the unit has a source, or give --var."))
+	}
+	if m.runsRemotely() {
+		findings.Doubts = append(findings.Doubts, gapAt(v.fallback.Range, doubt, v.name, "the remote workspace").advising("Give its value with --var."))
+	}
+	return findings
+}
+
+func (m *Module) hasFile(name string) bool {
+	_, err := m.readBytes(name)
+	return err == nil
+}
+
+func (m *Module) runsRemotely() bool {
+	withCloud, _ := m.declarations("terraform", "cloud") // A file that does not parse stops a plan too.
+	withRemote, _ := m.declarations("terraform", "remote")
+	return slices.ContainsFunc(slices.Concat(withCloud, withRemote), func(d declaration) bool {
+		return len(d.nested("cloud")) > 0 || slices.ContainsFunc(d.nested("backend", "type"), func(backend declaration) bool { return backend.Labels[0] == "remote" })
+	})
+}

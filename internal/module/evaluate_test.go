@@ -1,0 +1,100 @@
+package module_test
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/module"
+	"github.com/authtoken/terraform-provider-authtoken/internal/testing/testkit"
+)
+
+func TestAPipeGivesItsVariables(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows has no path for an open pipe")
+	}
+	reader, writer, err := os.Pipe()
+	testkit.OK(t, err)
+	defer reader.Close()
+	fmt.Fprint(writer, `v = "piped"`)
+	testkit.OK(t, writer.Close())
+	options := module.Options{Directory: folderOf(t, files{"main.tf": blockWith("x = var.v") + `variable "v" { default = 1 }`})}
+	options.Inputs = []module.Input{{File: fmt.Sprint("/dev/fd/", reader.Fd())}}
+	testkit.Equal(t, "x", shown(options, "a_b.c"), `"piped"`)
+}
+
+func TestWhatCannotBeReadChangesNoValue(t *testing.T) {
+	const unread = "Only a plan knows data.d.e"
+	for expression, want := range map[string]string{
+		`true ? 1 : data.d.e.f`: unread, `false ? data.d.e.f : { a = true }`: unread, `true ? ["b", "a"] : data.d.e.f`: unread,
+		`coalesce(1, data.d.e.f)`: unread, `tolist([1, data.d.e.f])[0]`: unread, `try(true ? "a" : data.d.e.f, "b")`: unread,
+		`can(lookup(tomap({ a = "1" }), "a", data.d.e.f))`: unread,
+		`true ? "a" : data.d.e.f`:                          `"a"`, `coalesce("a", data.d.e.f)`: `"a"`, `true ? ["a", "b"] : data.d.e.f`: `["a","b"]`,
+		`true ? 1 : [][0]`: "1", `[for n in [1, 2] : n > 1 ? n : "a"]`: `["a","2"]`, `try(upper /* c */ ("x"), "fallback")`: `"X"`,
+	} {
+		inJSON := fmt.Sprintf(`{"ephemeral": {"\u0061_b": {"c": {"x": %s}}}}`, strings.ReplaceAll(fmt.Sprintf("%q", "${"+expression+"}"), "(", `\u0028`))
+		for _, contents := range []files{{"main.tf": blockWith("x = " + expression)}, {"main.tf.json": inJSON}} {
+			if got := shown(module.Options{Directory: folderOf(t, contents)}, "a_b.c"); got != want && !strings.HasSuffix(got, unread+".") {
+				t.Errorf("%v gives %s, want %s", contents, got, want)
+			} else if want != unread {
+				testkit.Equal(t, expression, got, want)
+			}
+		}
+	}
+}
+
+func TestTheWorkspaceIsThatOfTheVariableOrTheDataDirectory(t *testing.T) {
+	folder := folderOf(t, files{"main.tf": blockWith("x = terraform.workspace"), ".terraform/environment": "prod\n"})
+	for variable, want := range map[string]string{"OTHER=": `"prod"`, "TF_WORKSPACE=dev": `"dev"`, "TF_DATA_DIR=absent": `"default"`} {
+		testkit.Equal(t, "x with "+variable, shown(module.Options{Directory: folder, Environment: []string{variable}}, "a_b.c"), want)
+	}
+}
+
+func TestFilesAreReadWhereTheCLIsAgreeOnWhatIsNeeded(t *testing.T) {
+	for name, contents := range map[string]files{
+		"OpenTofu's alone":   {"main.tofu": blockWith("x = local.l"), "locals.tofu.json": `{"locals": {"l": 1}}`},
+		"another difference": {"main.tf": blockWith("x = local.l"), "l.tf": "locals {\nl = 1\nk = 1\n}", "l.tofu": "locals {\nk = 2\nl = 1\n}"},
+		"a code page":        {"main.tf": "# caf\xe9\n" + blockWith("x = 1"), "other.tf": "/* na\xefve */"},
+	} {
+		testkit.Equal(t, name, shown(module.Options{Directory: folderOf(t, contents)}, "a_b.c"), "1")
+	}
+	block := testkit.Must(find(module.Options{Directory: folderOf(t, files{"main.tf": blockWith(""), "provider.tofu": `provider "a" {}`})}, "a_b.c"))
+	_, err := block.Provider()
+	testkit.Fails(t, err, "Only OpenTofu reads this provider block")
+}
+
+func chainOfLocals(length int, link string) string {
+	locals := "locals {\nl0 = \"a\"\n"
+	for i := range length {
+		locals += fmt.Sprintf("l%d = %s\n", i+1, strings.ReplaceAll(link, "#", fmt.Sprint("local.l", i)))
+	}
+	return blockWith(fmt.Sprint("x = local.l", length)) + locals + "}"
+}
+
+func TestInputBeyondALimitIsRefusedAndInputWithinItIsRead(t *testing.T) {
+	const deep, many = "nested more than 1000 deep", "more than 500,000"
+	repeat := strings.Repeat
+	for name, c := range map[string]struct{ source, want string }{
+		"a million signs":  {blockWith("x = " + repeat("!", 1<<20) + "true"), many},
+		"many signs":       {blockWith("x = (" + repeat("!\n", 5000) + "true)"), deep},
+		"a long sum":       {blockWith("x = " + repeat("1+", 5000) + "1"), deep},
+		"many directives":  {blockWith(`x = "` + repeat("%{if true}", 5000) + `"`), deep},
+		"a long list":      {blockWith("x = [" + repeat("1,", 1_950_000) + "]"), many},
+		"deep JSON":        {blockWith(`x = try(jsondecode("` + repeat("[", 5000) + `"), 1)`), deep},
+		"a deep variable":  {blockWith("x = var.v") + `variable "v" { type = any }`, deep},
+		"a doubling list":  {chainOfLocals(60, "[#, #]"), many},
+		"a doubling text":  {chainOfLocals(60, `"${#}${#}"`), many},
+		"a chain":          {chainOfLocals(1100, "#"), deep},
+		"nested try":       {blockWith("x = " + repeat("try(", 60) + "7" + repeat(")", 60)), "7"},
+		"many conditions":  {blockWith("x = " + repeat("false ? 1 : ", 60) + "7"), "7"},
+		"many short sums":  {blockWith("x = length([" + repeat("[1+1],", 5000) + "])"), "5000"},
+		"brackets in text": {blockWith(`x = length("` + repeat("(", 5000) + `")`), "5000"},
+	} {
+		options := module.Options{Directory: folderOf(t, files{"main.tf": c.source}), Environment: []string{"TF_VAR_v=" + repeat("[", 100_000)}}
+		if got := shown(options, "a_b.c"); got != c.want && (len(c.want) < 5 || !strings.Contains(got, c.want)) {
+			t.Errorf("%s gives %.200s, want %s", name, got, c.want)
+		}
+	}
+}

@@ -1,0 +1,141 @@
+package module
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	"github.com/zclconf/go-cty/cty"
+)
+
+// The parsers and the evaluator recurse, and take hundreds of bytes for each token. These limits keep them within a gigabyte.
+const (
+	maxFileBytes  = 4 << 20
+	maxTokens     = 500_000
+	maxNesting    = 1000
+	maxValueBytes = 16 << 20
+)
+
+// limitError is about input that a plan may well be able to read, so try() must not hide it.
+type limitError string
+
+func (e limitError) Error() string { return string(e) + ", which is the limit" }
+
+const (
+	errTooLarge      limitError = "it is larger than 4 MiB"
+	errTooManyTokens limitError = "it has more than 500,000 words and signs"
+	errTooDeep       limitError = "it is nested more than 1000 deep"
+	errValueTooLarge limitError = "its value has more than 500,000 parts or 16 MiB"
+)
+
+func isLimit(err error) bool {
+	_, ok := errors.AsType[limitError](err)
+	return ok
+}
+
+func beyondLimit(at hcl.Range, err error) *Gap { return gapAt(at, "This cannot be read: %s", err) }
+
+// countTokens gives no fewer tokens than a lexer would find, and no fewer signs than could nest.
+func countTokens(source []byte) (tokens, nestingSigns int) {
+	inWord := false
+	for _, b := range source {
+		isLetter := b == '_' || b >= 0x80 || (b >= '0' && b <= '9') || (b|0x20 >= 'a' && b|0x20 <= 'z')
+		if b != ' ' && (!isLetter || !inWord) {
+			tokens++
+		}
+		if inWord = isLetter; !isLetter && strings.IndexByte("([{!-+*/%?&|<>=", b) >= 0 {
+			nestingSigns++
+		}
+	}
+	return tokens, nestingSigns
+}
+
+// checkJSON bounds the size and depth of JSON, and of the part of YAML that is like it.
+func checkJSON(source []byte) error {
+	if tokens, _ := countTokens(source); tokens > maxTokens {
+		return errTooManyTokens
+	}
+	depth, inString := 0, false
+	for i := 0; i < len(source); i++ {
+		switch b := source[i]; {
+		case b == '"':
+			inString = !inString
+		case inString && b == '\\':
+			i++
+		case inString:
+		case b == '[' || b == '{':
+			if depth++; depth > maxNesting {
+				return errTooDeep
+			}
+		case b == ']' || b == '}':
+			depth = max(0, depth-1)
+		}
+	}
+	return nil
+}
+
+type lexer func(source []byte, name string, start hcl.Pos) (hclsyntax.Tokens, hcl.Diagnostics)
+
+// checkSyntax bounds the depth of the tree that source would give. Each open bracket adds a level, and so does each
+// operator, index or directive since the last comma or equals sign.
+func checkSyntax(source []byte, lex lexer) error {
+	switch tokens, nestingSigns := countTokens(source); {
+	case tokens > maxTokens:
+		return errTooManyTokens
+	case nestingSigns <= maxNesting:
+		return nil
+	}
+	tokens, _ := lex(source, "", hcl.InitialPos) // The parser reports what is wrong.
+	type bracket struct{ inside, after int }
+	depth, open := 0, []bracket{{}}
+	for _, token := range tokens {
+		switch token.Type {
+		case hclsyntax.TokenOBrack, hclsyntax.TokenTemplateControl:
+			depth++
+			open = append(open, bracket{depth, depth})
+		case hclsyntax.TokenOParen, hclsyntax.TokenOBrace, hclsyntax.TokenTemplateInterp, hclsyntax.TokenOQuote, hclsyntax.TokenOHeredoc:
+			depth++
+			open = append(open, bracket{depth, depth - 1})
+		case hclsyntax.TokenCBrack, hclsyntax.TokenCParen, hclsyntax.TokenCBrace, hclsyntax.TokenTemplateSeqEnd, hclsyntax.TokenCQuote, hclsyntax.TokenCHeredoc:
+			depth, open = open[len(open)-1].after, open[:max(1, len(open)-1)]
+		case hclsyntax.TokenComma, hclsyntax.TokenEqual:
+			depth = open[len(open)-1].inside
+		case hclsyntax.TokenBang, hclsyntax.TokenMinus, hclsyntax.TokenPlus, hclsyntax.TokenStar, hclsyntax.TokenSlash, hclsyntax.TokenPercent,
+			hclsyntax.TokenQuestion, hclsyntax.TokenAnd, hclsyntax.TokenOr, hclsyntax.TokenEqualOp, hclsyntax.TokenNotEqual,
+			hclsyntax.TokenLessThan, hclsyntax.TokenLessThanEq, hclsyntax.TokenGreaterThan, hclsyntax.TokenGreaterThanEq:
+			depth++
+		default:
+		}
+		if depth > maxNesting {
+			return errTooDeep
+		}
+	}
+	return nil
+}
+
+// checkValue stops a value that doubles from one local to the next.
+func checkValue(value cty.Value) error {
+	parts, size := 0, 0
+	var walk func(cty.Value, int) error
+	walk = func(value cty.Value, depth int) error {
+		switch parts++; {
+		case depth > maxNesting:
+			return errTooDeep
+		case !value.IsKnown() || value.IsNull():
+		case value.Type() == cty.String:
+			size += len(value.AsString())
+		case value.CanIterateElements():
+			for _, part := range value.Elements() {
+				if err := walk(part, depth+1); err != nil {
+					return err
+				}
+			}
+		}
+		if parts > maxTokens || size > maxValueBytes {
+			return errValueTooLarge
+		}
+		return nil
+	}
+	return walk(value, 0)
+}

@@ -1,0 +1,151 @@
+package module
+
+import (
+	"encoding/base64"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"unicode/utf8"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/ext/customdecode"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	ctyyaml "github.com/zclconf/go-cty-yaml"
+	"github.com/zclconf/go-cty/cty"
+	"github.com/zclconf/go-cty/cty/function"
+	"github.com/zclconf/go-cty/cty/function/stdlib"
+)
+
+// ownFunctions are those that read files, or that must tell the evaluation what they could not do.
+func (e *evaluation) ownFunctions() map[string]function.Function {
+	closure := function.Parameter{Type: customdecode.ExpressionClosureType}
+	return map[string]function.Function{
+		"try": e.withinLimits(nil, &closure, e.try), "can": e.withinLimits([]function.Parameter{closure}, nil, e.can), "lookup": ofValues(e.lookup),
+		"jsondecode": e.decoder(stdlib.JSONDecodeFunc), "yamldecode": e.decoder(ctyyaml.YAMLDecodeFunc),
+		"file": e.ofPath(func(path string, _ []cty.Value) (cty.Value, error) {
+			content, err := e.readText(path)
+			return cty.StringVal(string(content)), err
+		}),
+		"filebase64": e.ofPath(func(path string, _ []cty.Value) (cty.Value, error) {
+			content, err := e.module.readBytes(path)
+			return cty.StringVal(base64.StdEncoding.EncodeToString(content)), err
+		}),
+		"fileexists":   e.ofPath(e.fileExists),
+		"templatefile": e.ofPath(e.templateFile, function.Parameter{Type: cty.DynamicPseudoType}),
+		"abspath": ofText(func(path string) (string, error) {
+			absolute, err := filepath.Abs(e.module.path(path))
+			return filepath.ToSlash(absolute), err
+		}),
+	}
+}
+
+// withinLimits makes a function whose result is unknown, and no error, for input beyond a limit.
+func (e *evaluation) withinLimits(parameters []function.Parameter, more *function.Parameter, compute func([]cty.Value) (cty.Value, error)) function.Function {
+	return function.New(&function.Spec{
+		Params: parameters, VarParam: more, Type: function.StaticReturnType(cty.DynamicPseudoType),
+		Impl: func(arguments []cty.Value, _ cty.Type) (cty.Value, error) {
+			value, err := compute(arguments)
+			if isLimit(err) {
+				return e.note(unknown(gapAt(e.at, "What this reads is refused: %s", err))), nil
+			}
+			return value, err
+		},
+	})
+}
+
+// attempt evaluates an argument of try or can. Its value is unknown if a plan may fail where this did not.
+func (e *evaluation) attempt(argument cty.Value) (value cty.Value, ok bool) {
+	before := e.assumptions
+	value, problems := customdecode.ExpressionClosureFromVal(argument).Value()
+	if !problems.HasErrors() && (e.assumptions != before || !value.IsWhollyKnown()) {
+		return cty.DynamicVal, true
+	}
+	return value, !problems.HasErrors()
+}
+
+// try evaluates each argument once. The library's does so twice, which doubles the work at each level of nesting.
+func (e *evaluation) try(arguments []cty.Value) (cty.Value, error) {
+	for _, argument := range arguments {
+		if value, ok := e.attempt(argument); ok {
+			return value, nil
+		}
+	}
+	return cty.NilVal, errors.New("no expression succeeded")
+}
+
+func (e *evaluation) can(arguments []cty.Value) (cty.Value, error) {
+	value, ok := e.attempt(arguments[0])
+	if ok && !value.IsKnown() {
+		return cty.UnknownVal(cty.Bool), nil
+	}
+	return cty.BoolVal(ok), nil
+}
+
+func (e *evaluation) decoder(decode function.Function) function.Function {
+	return e.withinLimits([]function.Parameter{{Type: cty.String}}, nil, func(arguments []cty.Value) (cty.Value, error) {
+		if err := checkJSON([]byte(arguments[0].AsString())); err != nil {
+			return cty.NilVal, err
+		}
+		return decode.Call(arguments)
+	})
+}
+
+func (e *evaluation) ofPath(read func(path string, others []cty.Value) (cty.Value, error), others ...function.Parameter) function.Function {
+	return e.withinLimits(append([]function.Parameter{{Type: cty.String}}, others...), nil, func(arguments []cty.Value) (cty.Value, error) {
+		path, err := expandHome(arguments[0].AsString())
+		if err != nil {
+			return cty.NilVal, err
+		}
+		return read(path, arguments[1:])
+	})
+}
+
+func (e *evaluation) readText(path string) ([]byte, error) {
+	content, err := e.module.readBytes(path)
+	if err == nil && !utf8.Valid(content) {
+		err = errNotText
+	}
+	return content, err
+}
+
+func (e *evaluation) fileExists(path string, _ []cty.Value) (cty.Value, error) {
+	switch info, err := os.Stat(e.module.path(path)); {
+	case errors.Is(err, fs.ErrNotExist):
+		return cty.False, nil
+	case err == nil && !info.Mode().IsRegular():
+		return cty.NilVal, errArguments
+	default:
+		return cty.True, withoutPath(err)
+	}
+}
+
+func (e *evaluation) templateFile(path string, others []cty.Value) (cty.Value, error) {
+	source, err := e.readText(path)
+	if err == nil {
+		err = checkSyntax(source, hclsyntax.LexTemplate)
+	}
+	if err != nil {
+		return cty.NilVal, err
+	}
+	template, problems := hclsyntax.ParseTemplate(source, path, hcl.InitialPos)
+	if of := others[0].Type(); problems.HasErrors() || (!of.IsMapType() && !of.IsObjectType()) {
+		return cty.NilVal, errArguments
+	}
+	variables := others[0].AsValueMap()
+	for name := range variables {
+		if !hclsyntax.ValidIdentifier(name) {
+			return cty.NilVal, errArguments
+		}
+	}
+	for _, reference := range template.Variables() {
+		if _, ok := variables[reference.RootName()]; !ok {
+			return cty.NilVal, errArguments
+		}
+	}
+	value, problems := e.run(template, variables, true)
+	if problems.HasErrors() {
+		return cty.NilVal, problems
+	}
+	return value, nil
+}

@@ -1,0 +1,118 @@
+package module
+
+import (
+	"slices"
+
+	"github.com/hashicorp/hcl/v2"
+	"github.com/hashicorp/hcl/v2/hclsyntax"
+	"github.com/zclconf/go-cty/cty"
+	"github.com/zclconf/go-cty/cty/convert"
+	"github.com/zclconf/go-cty/cty/function"
+)
+
+// A conditional and some functions convert their operands to one type, so `true ? 1 : aws_instance.a.id` is "1" in a
+// plan. The reader does not know the type of what it cannot evaluate. This file keeps it from assuming one.
+
+// survivesUnification reports whether the known parts of a value stay the same whatever type it is unified with.
+func survivesUnification(value cty.Value) bool {
+	switch of := value.Type(); {
+	case !value.IsKnown() || value.IsNull() || of == cty.String:
+		return true
+	case !value.CanIterateElements():
+		return false
+	case of.IsTupleType() && !isInSetOrder(value):
+		return false
+	default:
+		return allSurvive(value.AsValueSlice())
+	}
+}
+
+func allSurvive(values []cty.Value) bool {
+	return !slices.ContainsFunc(values, func(value cty.Value) bool { return !survivesUnification(value) })
+}
+
+// isInSetOrder reports whether a tuple would keep its items in place if it became a set.
+func isInSetOrder(tuple cty.Value) bool {
+	if tuple.LengthInt() < 2 {
+		return true
+	}
+	set, err := convert.Convert(tuple, cty.Set(cty.String))
+	return err == nil && tuple.IsWhollyKnown() && slices.EqualFunc(set.AsValueSlice(), tuple.AsValueSlice(), cty.Value.RawEquals)
+}
+
+// conditional stands in for the library's.
+type conditional struct {
+	*hclsyntax.ConditionalExpr
+	in *evaluation
+}
+
+// guard makes a node of the tree give way to a conditional, since its parent cannot be changed.
+func (e *evaluation) guard(node *hclsyntax.ConditionalExpr) {
+	if guarded, ok := node.TrueResult.(*conditional); ok {
+		guarded.in = e
+		return
+	}
+	node.TrueResult = &conditional{new(*node), e}
+	node.Condition = &hclsyntax.LiteralValueExpr{Val: cty.True, SrcRange: node.SrcRange}
+	node.FalseResult = &hclsyntax.LiteralValueExpr{Val: cty.NullVal(cty.DynamicPseudoType), SrcRange: node.SrcRange}
+}
+
+// evaluated repeats an expression's result.
+type evaluated struct {
+	hclsyntax.Expression
+	value    cty.Value
+	problems hcl.Diagnostics
+}
+
+func evaluateOnce(expression hclsyntax.Expression, scope *hcl.EvalContext) evaluated {
+	value, problems := expression.Value(scope)
+	return evaluated{expression, value, problems}
+}
+
+func (e evaluated) Value(*hcl.EvalContext) (cty.Value, hcl.Diagnostics) { return e.value, e.problems }
+
+// isUnread tells a gap from an error, after which a plan too takes the other branch as it is.
+func (e evaluated) isUnread() bool { return !e.problems.HasErrors() && !e.value.IsWhollyKnown() }
+
+func (c *conditional) Value(scope *hcl.EvalContext) (cty.Value, hcl.Diagnostics) {
+	condition, ifTrue, ifFalse := evaluateOnce(c.Condition, scope), evaluateOnce(c.TrueResult, scope), evaluateOnce(c.FalseResult, scope)
+	value, problems := (&hclsyntax.ConditionalExpr{Condition: condition, TrueResult: ifTrue, FalseResult: ifFalse, SrcRange: c.SrcRange}).Value(scope)
+	if problems.HasErrors() || (!ifTrue.isUnread() && !ifFalse.isUnread()) {
+		return value, problems
+	}
+	c.in.assumptions++
+	if !survivesUnification(value) {
+		return cty.DynamicVal, problems
+	}
+	return value, problems
+}
+
+// unifying wraps a function that converts its arguments, or their items, to one type.
+func (e *evaluation) unifying(inner function.Function) function.Function {
+	return ofValues(func(arguments []cty.Value) (cty.Value, error) {
+		if !cty.TupleVal(arguments).IsWhollyKnown() {
+			if e.assumptions++; !allSurvive(arguments) {
+				return cty.DynamicVal, nil
+			}
+		}
+		return callConverting(inner, arguments)
+	})
+}
+
+// callConverting converts the arguments to the parameters' types, as HCL does.
+func callConverting(called function.Function, arguments []cty.Value) (_ cty.Value, err error) {
+	converted, parameters := slices.Clone(arguments), called.Params()
+	for i, argument := range arguments {
+		parameter := called.VarParam()
+		if i < len(parameters) {
+			parameter = &parameters[i]
+		}
+		if parameter == nil {
+			return cty.NilVal, errArguments
+		}
+		if converted[i], err = convert.Convert(argument, parameter.Type); err != nil {
+			return cty.NilVal, errArguments
+		}
+	}
+	return called.Call(converted)
+}
