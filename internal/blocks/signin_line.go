@@ -75,11 +75,11 @@ func signInByName(v *vendors.Vendor, block, kept *settings.Settings) []string {
 	if err != nil || slices.ContainsFunc([]string{"CI", "TF_BUILD", "JENKINS_URL", "TFC_RUN_ID", "ATLANTIS_TERRAFORM_VERSION"}, isSet) {
 		return nil
 	}
-	m, err := module.Read(module.Options{Directory: folder})
+	m, err := module.Read(module.Options{})
 	if err != nil {
 		return nil
 	}
-	addresses, _ := m.Addresses(TypePrefix + v.Name)
+	addresses, _ := m.Instances(TypePrefix + v.Name)
 	for _, address := range addresses {
 		written, err := ReadBlock(m, address, v)
 		if err != nil {
@@ -91,7 +91,9 @@ func signInByName(v *vendors.Vendor, block, kept *settings.Settings) []string {
 		if !isSameBlock || !isSameStore {
 			continue
 		}
-		if !slices.ContainsFunc(addresses, func(other module.Address) bool { return other.Name == address.Name && other != address }) {
+		if !slices.ContainsFunc(addresses, func(other module.Address) bool {
+			return other.Module == address.Module && other.Name == address.Name && other.Mode != address.Mode
+		}) {
 			address.Mode = ""
 		}
 		words := []string{program(), "login", address.String(), "--" + ChdirFlag, folder}

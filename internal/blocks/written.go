@@ -25,8 +25,8 @@ const (
 type Written struct {
 	IsData bool
 	own    map[string]any
-	// provider is nil if there is no such block.
-	provider *module.Block
+	// Each is nil if there is no such block.
+	block, provider *module.Block
 }
 
 // ReadBlock finds a block of the vendor.
@@ -35,7 +35,7 @@ func ReadBlock(m *module.Module, address module.Address, v *vendors.Vendor) (w W
 	if err != nil {
 		return w, err
 	}
-	w.IsData = block.Mode == module.Data
+	w.block, w.IsData = block, block.Mode == module.Data
 	if w.own, err = block.Arguments(v.Root().FieldNames()); err == nil {
 		w.provider, err = block.Provider()
 	}
@@ -55,10 +55,14 @@ func (w Written) Resolve(v *vendors.Vendor, flags settings.Place, variables map[
 	if !needsRelay {
 		r.needless = relay.Argument
 	}
-	own := r.place(w.own)
-	s := v.Resolve(own.ReplacedBy(flags, r.root), r.place(w.provider.Argument(v.Name)), settings.Variables(r.root, variables))
+	own, ofProvider := r.place(w.own), w.provider.Argument(v.Name)
+	s := v.Resolve(own.ReplacedBy(flags, r.root), r.place(ofProvider), settings.Variables(r.root, variables))
 	s.InCommand, s.Warnings = true, append(s.Warnings, own.EmptyObjects(r.root, nil)...)
 	r.report(s, "")
+	warnOfUnknownFields(s, r.root, "", w.own)
+	warnOfUnknownFields(s, r.root, v.Name+".", ofProvider)
+	warnOfUnknownFields(s, store.Settings, store.Settings.Name+".", w.provider.Argument(store.Settings.Name))
+	reportFindings(s, w.block.Findings().With(w.provider.Findings()))
 	return s
 }
 

@@ -1,0 +1,39 @@
+package blocks
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/agext/levenshtein"
+
+	"github.com/authtoken/terraform-provider-authtoken/internal/module"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
+)
+
+// This file tells a command's user where the module would make a plan do something else.
+
+func reportFindings(s *settings.Settings, findings module.Findings) {
+	for _, failure := range findings.Failures {
+		s.Fail("A plan would not log in", failure.Error()+" A plan would not log in, so nothing was sent.")
+	}
+	for _, doubt := range findings.Doubts {
+		s.Warn("A plan may differ", doubt.Error())
+	}
+}
+
+// warnOfUnknownFields finds what the CLIs drop from an object in silence, before the provider can see it.
+func warnOfUnknownFields(s *settings.Settings, object *settings.Argument, path string, given any) {
+	written, _ := given.(map[string]any)
+	for _, name := range slices.Sorted(maps.Keys(written)) {
+		fields := object.Fields()
+		if i := slices.IndexFunc(fields, func(field *settings.Argument) bool { return field.Name == name }); i < 0 {
+			nearest := slices.MinFunc(object.FieldNames(), func(a, b string) int {
+				return levenshtein.Distance(name, a, nil) - levenshtein.Distance(name, b, nil)
+			})
+			s.Warn("A field is ignored", fmt.Sprintf("There is no %s%s, so it has no effect, here or in a plan. The nearest field is %s.", path, name, nearest))
+		} else if fields[i].Kind() == settings.KindObject {
+			warnOfUnknownFields(s, fields[i], path+name+".", written[name])
+		}
+	}
+}
