@@ -2,6 +2,7 @@ VERSION ?= 0.1.0
 TESTFLAGS ?=
 FUZZTIME ?= 3m
 SEQUENCES ?= 100000
+MODULES ?= 2000
 GOLANGCI_LINT = go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 GORELEASER = go run github.com/goreleaser/goreleaser/v2@v2.17.0
 
@@ -54,6 +55,8 @@ fuzz:
 	for package in $$(go list ./internal/...); do for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 		go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package || exit 1; done; done
 	go test -v -timeout 2h ./internal/testing/model -rapid.seed $$(date +%s) -rapid.checks $(SEQUENCES)
+	cli=$$(go run ./internal/testing/cmd/cli) && TF_ACC_TERRAFORM_PATH="$$cli" \
+		go test -count=1 -timeout 4h ./internal/provider -run TestACommandSendsWhatAPlanWouldSend -modules $(MODULES) -modules.seed $$(date +%s)
 
 snapshot:
 	VERSION=$(VERSION) $(GORELEASER) release --snapshot --clean --skip=sign
