@@ -21,6 +21,9 @@ func raceCommands(rig *harness.Rig, server *simulator.Server) error {
 	if err := workspace.Write("main.tf", contenders(server.URL, 1)[0].configuration(1)); err != nil {
 		return err
 	}
+	if err := writeRepository(workspace, contenders(server.URL, 1)[0].configuration(1)); err != nil {
+		return err
+	}
 	program := rig.Binary("authtoken")
 	token := []string{program, "token", "authtoken_oauth2.token[0]"}
 	if *writtenOut {
@@ -34,6 +37,7 @@ func raceCommands(rig *harness.Rig, server *simulator.Server) error {
 		lines         [2][]string
 	}{
 		{"token, stored in a folder", "--version", 40 * *rounds, [2][]string{token, {program, "--version"}}},
+		{"token, two modules down", "--version", 40 * *rounds, [2][]string{{program, "token", "module.m0.module.login." + token[2], "--chdir", "repository"}, {program, "--version"}}},
 		{"exec -- true, stored in a folder", "--version", 40 * *rounds, [2][]string{{program, "exec", token[2], "--reuse-across-runs", "--", "true"}, {program, "--version"}}},
 		{"token, with a login", "curl", 4 * *rounds, [2][]string{
 			append(token, "--renew"), {"curl", "-fsS", "-u", "basic:" + url.QueryEscape(simulator.OAuth2ClientSecret), "-d", "grant_type=client_credentials", server.URL + "/token"},
@@ -56,4 +60,30 @@ func raceCommands(rig *harness.Rig, server *simulator.Server) error {
 		fmt.Fprintf(table, "%s\t%.1f ms\t%s\t%.1f ms\t%.3f\n", row.name, own, row.against, other, own/other)
 	}
 	return table.Flush()
+}
+
+// writeRepository writes 500 files of 2 kB, and a login: a root of 20 files that calls 24 modules of 20, the first of which calls the login.
+func writeRepository(workspace *harness.Workspace, login string) error {
+	files := map[string]string{"modules/login/main.tf": login}
+	for module := range 25 {
+		folder := fmt.Sprintf("modules/m%d/", module)
+		if module == 24 {
+			folder = ""
+		} else {
+			files["0.tf"] += fmt.Sprintf("module \"m%d\" {\n  source = \"./modules/m%[1]d\"\n}\n", module)
+		}
+		for file := range 20 {
+			for resource := range 20 {
+				files[fmt.Sprint(folder, file, ".tf")] += fmt.Sprintf(
+					"resource \"terraform_data\" \"r%d_%d\" {\n  input = { name = \"${path.module}-name\", sizes = [1, 2, 3] }\n}\n", file, resource)
+			}
+		}
+	}
+	files["modules/m0/0.tf"] += `module "login" { source = "../login" }`
+	for name, content := range files {
+		if err := workspace.Write("repository/"+name, content); err != nil {
+			return err
+		}
+	}
+	return nil
 }
