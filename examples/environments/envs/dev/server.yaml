@@ -1,0 +1,2 @@
+url: https://flows.dev.example.com
+username: terraform

@@ -1,0 +1,4 @@
+module "flows" {
+  source = "../../modules/flows"
+  server = yamldecode(file("${path.module}/server.yaml"))
+}

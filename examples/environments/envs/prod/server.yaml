@@ -1,0 +1,2 @@
+url: https://flows.prod.example.com
+username: terraform
