@@ -53,6 +53,10 @@ type Argument struct {
 	parent *Argument
 	// readRecords checks the items of KindRecords.
 	readRecords func(items []any) (any, error)
+	// item is the object that each of them is.
+	item *Argument
+	// file is set for text that is the path of a file to read.
+	file *fileFormat
 }
 
 // Either lists groups of arguments that exclude each other. The nearest place that sets one group decides.
@@ -68,6 +72,12 @@ func (a *Argument) Kind() Kind { return a.kind }
 
 // Fields returns the arguments of an object.
 func (a *Argument) Fields() []*Argument { return a.fields }
+
+// Item returns the object that each item of KindRecords is.
+func (a *Argument) Item() *Argument { return a.item }
+
+// Check says what is wrong with a value, in the form that Given takes, for an argument that is not an object.
+func (a *Argument) Check(given any) error { return a.read(given).invalid }
 
 // Leaves yields the arguments below a that are not objects.
 func (a *Argument) Leaves() iter.Seq[*Argument] {

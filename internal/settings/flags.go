@@ -54,6 +54,7 @@ func (s *Settings) StoredArguments() token.Arguments {
 // Decode is Given for an object in JSON. Text that is no object sets nothing.
 func Decode(root *Argument, object json.RawMessage) Place {
 	decoded, _ := root.decode(string(object))
+	restoreFiles(root, decoded)
 	return Given(root, decoded)
 }
 
@@ -64,6 +65,8 @@ func (s *Settings) publicFields(parent *Argument) map[string]any {
 		case found.isSecret(field) || !found.set():
 		case field.kind == KindObject:
 			fields[field.Name] = s.publicFields(field)
+		case field.file != nil:
+			fields[field.Name] = found.given
 		case found.given != nil:
 			fields[field.Name] = found.plain(field.kind)
 		}

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/agext/levenshtein"
+
 	"github.com/authtoken/terraform-provider-authtoken/internal/keys"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
@@ -38,6 +40,14 @@ func ValidNames(object *Argument, inSchema func(*Argument) bool) string {
 		}
 	}
 	return fmt.Sprintf("Terraform and OpenTofu drop a misspelt name inside an object without a word. The names of %s are %s.", object.Name, strings.Join(names, ", "))
+}
+
+// Nearest returns the first of names, which must not be empty, that is most like a misspelt one.
+func Nearest(misspelt string, names []string) string {
+	distance := func(name string) int {
+		return levenshtein.Distance(strings.ToLower(misspelt), strings.ToLower(name), nil)
+	}
+	return slices.MinFunc(names, func(a, b string) int { return distance(a) - distance(b) })
 }
 
 // isSecret is true also for a certificate's file that has the key in it.

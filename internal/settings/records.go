@@ -12,7 +12,7 @@ import (
 // call Fail with a detail that completes "in item 1, …".
 func Records[T any](a Argument, limit int, read func(*Settings) T, fields ...Declared) Handle[[]T] {
 	item := Root(Argument{Name: a.Name, Alternatives: a.Alternatives}, fields...)
-	a.Alternatives = nil
+	a.Alternatives, a.item = nil, item
 	a.readRecords = func(items []any) (any, error) {
 		if len(items) > limit {
 			return nil, fmt.Errorf("it may have at most %d items", limit)
@@ -34,7 +34,7 @@ func Records[T any](a Argument, limit int, read func(*Settings) T, fields ...Dec
 		return records, nil
 	}
 	return declare(a, KindRecords, func(v value) []T {
-		records, _ := v.records.([]T)
+		records, _ := v.parsed.([]T)
 		return records
 	})
 }

@@ -19,8 +19,8 @@ type value struct {
 	text  string
 	list  []string
 	table map[string]string
-	// records is a slice of the type that the argument's Handle has.
-	records any
+	// parsed has the type of the argument's Handle, for records and for a file.
+	parsed any
 	// given is the value before it was cleaned, for the kinds that cleaning leaves no plain form of.
 	given any
 
@@ -36,7 +36,7 @@ type value struct {
 
 // set is false for "", which stops the search of further places but chooses no alternative.
 func (v value) set() bool {
-	return v.text != "" || v.list != nil || v.table != nil || v.records != nil || v.unknown || v.invalid != nil
+	return v.text != "" || v.list != nil || v.table != nil || v.parsed != nil || v.unknown || v.invalid != nil
 }
 
 func (v value) texts() []string {
@@ -49,6 +49,9 @@ func (v value) digest() string {
 
 // read cleans a plain value. Text may stand for any kind, as it does in a variable.
 func (a *Argument) read(given any) value {
+	if a.file != nil {
+		return a.readFile(given)
+	}
 	var read value
 	if text, isText := given.(string); isText && (a.kind == KindList || a.kind == KindMap || a.kind == KindJSON || a.kind == KindRecords) {
 		given, read.invalid = a.decode(text)
@@ -64,7 +67,7 @@ func (a *Argument) read(given any) value {
 		read.table, read.invalid = a.readMap(given)
 	case KindRecords:
 		if items, isList := given.([]any); isList {
-			read.records, read.invalid = a.readRecords(items)
+			read.parsed, read.invalid = a.readRecords(items)
 		} else {
 			read.invalid = errors.New("it must be a list of objects")
 		}
