@@ -47,7 +47,8 @@ type Adapter struct {
 	Carrier                             Carrier
 	RefusedWhen, RejectedWhen, BusyWhen vendors.Conditions
 
-	// These three are the recipe's.
+	// These four are the recipe's.
+	readAt      map[reference]string
 	accountVars []string
 	ifRejected  string
 	endedWhen   vendors.Conditions

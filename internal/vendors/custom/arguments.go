@@ -27,6 +27,10 @@ var (
 		Name: "recipe", Clean: settings.Checked(cleanRecipeName, func(name string) error { _, err := LoadRecipe(name); return err }),
 		Description: "Name of a built-in login, such as `proxmox`. An object that the block sets itself replaces the recipe's.",
 	}, LoadRecipe)
+	recipeFile = settings.File(settings.Argument{
+		Name:        "recipe_file",
+		Description: "Path of a recipe of your own, in place of `recipe`. A relative path starts at the root module's folder.",
+	}, maxRecipeBytes, loadRecipeFile)
 	baseURL = settings.URL(settings.Argument{
 		Name: "base_url", Clean: settings.BaseAddress,
 		Description: "The server's address. A `url` that starts with `/` is below it, and it is the relay's default upstream.",
@@ -41,6 +45,9 @@ var (
 
 // definition is all that describes a product's login, and so all that a recipe stands for.
 var definition = []settings.Declared{steps, loginCall, mint, refreshCall, revokeCall, response, carry, vendors.RefusedWhen, rejectedWhen, vendors.BusyWhen}
+
+// mintOrRequest is the choice between making a token and asking for one.
+var mintOrRequest = settings.Either{{mint}, {loginCall, refreshCall, response}}
 
 var (
 	loginCall    = declareCall("request", "The call that gets a token. Each string is a Go template.")

@@ -12,26 +12,55 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
 )
 
-func check(s *settings.Settings) {
+// flaw is a mistake in the definition of a login, which a block and a recipe's file each report in their own way.
+type flaw struct {
+	path, summary, detail string
+	// incomplete is the object that lacks a field, if that is the mistake.
+	incomplete *settings.Argument
+}
+
+func invalidAt(path, detail string) flaw {
+	return flaw{path: path, summary: "Invalid " + path, detail: detail}
+}
+
+func report(s *settings.Settings, flaws []flaw) {
+	for _, f := range flaws {
+		if f.incomplete != nil {
+			f.detail += " " + settings.ValidNames(f.incomplete, nil)
+		}
+		s.Fail(f.summary, f.detail)
+	}
+}
+
+// objectFlaws finds the mistakes that span the fields of one object.
+func objectFlaws(s *settings.Settings) (flaws []flaw) {
+	lacks := func(object *settings.Argument, field settings.Handle[string], what string) {
+		flaws = append(flaws, flaw{object.Name, "Missing " + field.Path(), object.Name + " needs " + what + ".", object})
+	}
 	for _, call := range []callArgument{loginCall, refreshCall, revokeCall} {
 		if s.Has(call) && !s.Has(call.url) {
-			s.Fail("Missing "+call.url.Path(), call.Name+" needs a url. "+settings.ValidNames(call.Argument, nil))
+			lacks(call.Argument, call.url, "a url")
 		}
 	}
 	if s.Has(response) && !s.Has(tokenPath) && !s.Has(tokenHeader) && !s.Has(tokenCookie) {
-		s.Fail("Missing response.token", "response needs one of token, token_header and token_cookie. "+settings.ValidNames(response, nil))
+		lacks(response, tokenPath, "one of token, token_header and token_cookie")
 	}
 	if s.Has(mint) && !s.Has(mintToken) {
-		s.Fail("Missing mint.token", "mint needs a token. "+settings.ValidNames(mint, nil))
+		lacks(mint, mintToken, "a token")
 	}
 	if expiresInPath.Get(s) != "" && expiresAtPath.Get(s) != "" {
-		s.Fail("Conflicting arguments", "response.expires_in and response.expires_at exclude each other. Remove one.")
+		flaws = append(flaws, flaw{path: expiresAtPath.Path(), summary: "Conflicting arguments", detail: "response.expires_in and response.expires_at exclude each other. Remove one."})
 	}
+	if slices.ContainsFunc(carryExceptWhen.Get(s), func(condition vendors.Condition) bool { return condition.Status != 0 }) {
+		flaws = append(flaws, invalidAt(carryExceptWhen.Path(), "carry.except_when is matched against a request, which has no status. Give only body."))
+	}
+	return flaws
+}
+
+func check(s *settings.Settings) {
+	report(s, objectFlaws(s))
 	// A map that is not here yet may come from another place.
 	adapter := readAdapter(s)
-	if slices.ContainsFunc(adapter.Carrier.exceptWhen, func(condition vendors.Condition) bool { return condition.Status != 0 }) {
-		s.Fail("Invalid carry.except_when", "carry.except_when is matched against a request, which has no status. Give only body.")
-	}
 	if adapter.Secrets != nil {
 		adapter.checkInputs(s, "secrets", adapter.Secrets)
 	}
@@ -54,7 +83,7 @@ func (c Adapter) checkComplete(s *settings.Settings) {
 	if vars.Get(s) == nil {
 		c.checkInputs(s, "vars", c.Vars)
 	}
-	c.checkValues(s)
+	report(s, c.valueFlaws())
 	if slices.ContainsFunc(c.calls(), func(call namedCall) bool { return isPath(call.URL) }) {
 		baseURL.Need(s)
 	}
@@ -172,6 +201,9 @@ func (c Adapter) checkInputs(s *settings.Settings, root string, given map[string
 		} else if root == "secrets" && s.InCommand {
 			has += fmt.Sprintf(` The environment can give it, as in AUTHTOKEN_CUSTOM_SECRETS='{"%s": "…"}'.`, name)
 		}
+		if at := c.readAt[reference{root, name}]; at != "" {
+			has += fmt.Sprintf(" %s.%s is read in %s.", root, name, at)
+		}
 		if c.Recipe != "" {
 			s.Fail("Missing "+root+"."+name, fmt.Sprintf("The recipe %s needs %s.%s. It reads the %[2]s [%[4]s], and %[5]s", c.Recipe, root, name, strings.Join(namesRead(readings, root), ", "), has))
 		} else {
@@ -184,15 +216,15 @@ func (c Adapter) checkInputs(s *settings.Settings, root string, given map[string
 	}
 }
 
-// checkValues finds a value that no call before its use can give, so that no session is opened in vain.
-func (c Adapter) checkValues(s *settings.Settings) {
+// valueFlaws finds a value that no call before its use can give, so that no session is opened in vain.
+func (c Adapter) valueFlaws() (flaws []flaw) {
 	known, readings := map[string]string{}, c.templates()
 	checkWithin := func(objects ...string) {
 		for _, read := range readings {
 			object, _, _ := strings.Cut(read.argument, ".")
 			if _, ok := known[read.name]; !ok && read.root == "values" && read.name != "" && slices.Contains(objects, object) {
-				s.Fail("Invalid "+read.argument, fmt.Sprintf("%s reads .values.%s, but the calls before it give only [%s]. Name it under `values` in a step or in response.",
-					read.argument, read.name, strings.Join(slices.Sorted(maps.Keys(known)), ", ")))
+				flaws = append(flaws, invalidAt(read.argument, fmt.Sprintf("%s reads .values.%s, but the calls before it give only [%s]. Name it under `values` in a step or in response.",
+					read.argument, read.name, strings.Join(slices.Sorted(maps.Keys(known)), ", "))))
 			}
 		}
 	}
@@ -205,8 +237,9 @@ func (c Adapter) checkValues(s *settings.Settings) {
 	checkWithin("refresh", "revoke", "carry")
 	for _, name := range slices.Sorted(maps.Keys(c.Carrier.updates)) {
 		if _, ok := known[name]; !ok && name != accessToken {
-			s.Fail("Invalid carry.updates", fmt.Sprintf("carry.updates names %s, but the login gives only access_token and [%s]. Name it under `values` in a step or in response.",
-				name, strings.Join(slices.Sorted(maps.Keys(known)), ", ")))
+			flaws = append(flaws, invalidAt(carryUpdates.Path(), fmt.Sprintf("carry.updates names %s, but the login gives only access_token and [%s]. Name it under `values` in a step or in response.",
+				name, strings.Join(slices.Sorted(maps.Keys(known)), ", "))))
 		}
 	}
+	return flaws
 }

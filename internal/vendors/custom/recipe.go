@@ -1,18 +1,13 @@
 package custom
 
 import (
-	"bytes"
+	"cmp"
 	"embed"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
-
-	"github.com/hashicorp/hcl/v2"
-	"github.com/hashicorp/hcl/v2/hclsyntax"
-	ctyjson "github.com/zclconf/go-cty/cty/json"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors"
@@ -21,41 +16,35 @@ import (
 //go:embed recipes/*.hcl
 var recipeFiles embed.FS
 
-// Recipe is one file of recipes/: the arguments of a block, and an `about` object for the catalogue.
+// These keys of a recipe are not arguments of a block.
+const (
+	withSeedKey      = "with_totp_seed"
+	firstReleasedKey = "first_released"
+)
+
+var endedWhen = vendors.DeclareConditions("ended_when", "")
+
+// Recipe is a file of recipes/, or a team's own: the arguments of a block, and what else is known of the product.
 type Recipe struct {
+	// Name is that of the file, for a team's own.
 	Name  string
 	About About
 	// Vars are the defaults of the variables that have one.
 	Vars map[string]string
-	// Definition is the block's own part of the file, as a user can paste it. SecondFactor is what takes its
-	// place with secrets.totp_seed, if the product takes a code.
-	Definition, SecondFactor string
+	// Source is the whole file of a built-in recipe, and Definition the part that a block can hold.
+	Source, Definition string
 
 	place, withSeed settings.Place
 	// endedWhen, unless it is nil, says how `revoke` is answered for a session that is over.
 	endedWhen vendors.Conditions
 	// firstReleased has the earlier form of each corrected object that stored tokens are found by.
 	firstReleased settings.Place
+	// readAt has the file and line at which a team's own recipe first reads each value.
+	readAt map[reference]string
 }
 
-// About is what the catalogue says of a recipe.
-type About struct {
-	Product string `json:"product"`
-	// BaseURL and Vars are examples of what a user must give.
-	BaseURL string            `json:"base_url"`
-	Vars    map[string]string `json:"vars"`
-	// Account names the variables that, with the user's name, tell one account from another.
-	Account []string `json:"account"`
-	// Evidence is "server", "source" or "inferred". CheckedAgainst names the server or the source.
-	Evidence       string `json:"evidence"`
-	CheckedAgainst string `json:"checked_against"`
-	// Inferred names the parts that nothing confirmed.
-	Inferred string `json:"inferred"`
-	// Holds names the work that ends with a session. IfRejected is a likelier cause than a wrong secret.
-	Holds      string `json:"holds"`
-	IfRejected string `json:"if_rejected"`
-	Notes      string `json:"notes"`
-}
+// TakesSeed reports whether the recipe sends a one-time code once it is given secrets.totp_seed.
+func (r *Recipe) TakesSeed() bool { return len(r.withSeed) > 0 }
 
 // RecipeNames lists the recipes, and parses none.
 func RecipeNames() []string {
@@ -86,73 +75,39 @@ func LoadRecipe(name string) (*Recipe, error) {
 	if err != nil {
 		return nil, err
 	}
-	recipe, err := parseRecipe(source)
+	recipe, err := parseBuiltIn(name, string(source))
 	if err != nil {
 		return nil, fmt.Errorf("the recipe %s is broken: %w", name, err)
 	}
-	recipe.Name = name
 	loadedRecipes.Store(name, recipe)
 	return recipe, nil
 }
 
-func parseRecipe(source []byte) (*Recipe, error) {
-	file, problems := hclsyntax.ParseConfig(source, "recipe", hcl.InitialPos)
-	if problems.HasErrors() {
-		return nil, problems
-	}
-	attributes, problems := file.Body.JustAttributes()
-	if problems.HasErrors() {
-		return nil, problems
-	}
-	recipe, arguments := &Recipe{}, map[string]any{}
-	var withSeed, firstReleased map[string]any
-	start, end := 0, len(source)
-	for name, attribute := range attributes {
-		var err error
-		switch name {
-		case "about":
-			start = attribute.Range.End.Byte
-			err = decodeAttribute(attribute, &recipe.About)
-		case "vars":
-			err = decodeAttribute(attribute, &recipe.Vars)
-		case "with_totp_seed":
-			end = min(end, attribute.Range.Start.Byte)
-			recipe.SecondFactor = strings.TrimSpace(strings.ReplaceAll(strings.Trim(string(attribute.Expr.Range().SliceBytes(source)), "{}"), "\n  ", "\n"))
-			err = decodeAttribute(attribute, &withSeed)
-		case endedWhen.Name:
-			end = min(end, attribute.Range.Start.Byte)
-			recipe.endedWhen, err = decodeEndedWhen(attribute)
-		case "first_released":
-			end = min(end, attribute.Range.Start.Byte)
-			err = decodeAttribute(attribute, &firstReleased)
-		default:
-			var given any
-			err = decodeAttribute(attribute, &given)
-			arguments[name] = given
-		}
-		if err != nil {
-			return nil, fmt.Errorf("in %s, %w", name, err)
-		}
-	}
-	root := definitionRoot()
-	recipe.Definition = strings.TrimSpace(string(source[start:end]))
-	recipe.place, recipe.withSeed, recipe.firstReleased = settings.Given(root, arguments), settings.Given(root, withSeed), settings.Given(root, firstReleased)
-	return recipe, errors.Join(settings.CheckKeys(root, arguments), settings.CheckKeys(root, withSeed), settings.CheckKeys(root, firstReleased))
-}
-
-var endedWhen = vendors.DeclareConditions("ended_when", "")
-
-func decodeEndedWhen(attribute *hcl.Attribute) (vendors.Conditions, error) {
-	var given []any
-	if err := decodeAttribute(attribute, &given); err != nil {
+// parseBuiltIn checks only names. Tests hold each built-in recipe to all the checks of a team's own.
+func parseBuiltIn(name, source string) (*Recipe, error) {
+	top, err := parseNodes(source)
+	if err != nil {
 		return nil, err
 	}
-	root := settings.Root(settings.Argument{}, endedWhen)
-	s := settings.Resolve(root, settings.Given(root, map[string]any{endedWhen.Name: given}))
-	if len(s.Problems) > 0 {
-		return nil, errors.New(s.Problems[0].Detail)
+	recipe, end := newRecipe(name, top), len(source)
+	for _, child := range top.children {
+		if child.name == withSeedKey || child.name == endedWhen.Name || child.name == firstReleasedKey {
+			end = min(end, child.span.Start.Byte)
+		}
 	}
-	return endedWhen.Get(s), nil
+	recipe.Source, recipe.Definition = source, strings.TrimSpace(source[top.field(about.Name).span.End.Byte:end])
+	recipe.firstReleased = settings.Given(definitionRoot(), top.field(firstReleasedKey).value)
+	format := recipeFormat(settings.Root(settings.Argument{Name: firstReleasedKey}, definition...))
+	return recipe, settings.CheckKeys(format, top.value)
+}
+
+func newRecipe(name string, top node) *Recipe {
+	own := settings.Root(settings.Argument{}, about, vars, endedWhen)
+	s, root := settings.Resolve(own, settings.Given(own, top.value)), definitionRoot()
+	return &Recipe{
+		Name: name, About: readAbout(s), Vars: vars.Get(s), endedWhen: endedWhen.Get(s),
+		place: settings.Given(root, top.value), withSeed: settings.Given(root, top.field(withSeedKey).value),
+	}
 }
 
 func definitionRoot() *settings.Argument {
@@ -178,42 +133,33 @@ func (r *Recipe) asFirstReleased(s *settings.Settings, adapter Adapter) *Adapter
 	return &adapter
 }
 
-func decodeAttribute[T any](attribute *hcl.Attribute, into *T) error {
-	value, problems := attribute.Expr.Value(nil)
-	if problems.HasErrors() {
-		return problems
-	}
-	encoded, err := ctyjson.SimpleJSONValue{Value: value}.MarshalJSON()
-	if err != nil {
-		return err
-	}
-	decoder := json.NewDecoder(bytes.NewReader(encoded))
-	decoder.UseNumber()
-	decoder.DisallowUnknownFields()
-	return decoder.Decode(into)
-}
+// recipeOf returns nil for a block that has no recipe, or one that cannot be read.
+func recipeOf(s *settings.Settings) *Recipe { return cmp.Or(recipe.Get(s), recipeFile.Get(s)) }
 
-// addRecipe puts the named recipe behind all other places. Parts of a login that come from further away
-// than the name belong to another product, and must not get this one's secrets.
+// addRecipe puts the nearest recipe behind all other places. Parts of a login that come from further away
+// than its name belong to another product, and must not get this one's secrets.
 func addRecipe(places []settings.Place) []settings.Place {
-	for i, place := range places {
-		if !place.Mentions(recipe) {
-			continue
-		}
-		named, _ := recipe.In(place)
-		if named == nil {
-			break
-		}
-		places = slices.Clone(places)
-		for further := i + 1; further < len(places); further++ {
-			places[further] = places[further].Without(definition...)
-		}
-		if hasSeed(places) {
-			places = append(places, named.withSeed)
-		}
-		return append(places, named.place)
+	nearest := slices.IndexFunc(places, func(place settings.Place) bool { return place.Mentions(recipe) || place.Mentions(recipeFile) })
+	if nearest < 0 {
+		return places
 	}
-	return places
+	builtIn, _ := recipe.In(places[nearest])
+	own, _ := recipeFile.In(places[nearest])
+	named, hidden := cmp.Or(builtIn, own), []settings.Declared{recipe, recipeFile}
+	if named != nil {
+		hidden = append(hidden, definition...)
+	}
+	places = slices.Clone(places)
+	for further := nearest + 1; further < len(places); further++ {
+		places[further] = places[further].Without(hidden...)
+	}
+	if named == nil {
+		return places
+	}
+	if hasSeed(places) {
+		places = append(places, named.withSeed)
+	}
+	return append(places, named.place)
 }
 
 func hasSeed(places []settings.Place) bool {
@@ -228,7 +174,7 @@ func hasSeed(places []settings.Place) bool {
 
 // Inputs lists the names that the recipe reads under .vars or .secrets.
 func (r *Recipe) Inputs(root string) []string {
-	adapter := readAdapter(settings.Resolve(Vendor.Root(), r.place))
+	adapter := readDefinition(settings.Resolve(definitionRoot(), r.place))
 	return namesRead(adapter.templates(), root)
 }
 

@@ -21,12 +21,19 @@ import (
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
+func builtIn(name string) string { return fmt.Sprintf(`"recipe": %q`, name) }
+
 func recipeBlock(t *testing.T, name string, server *simulator.Server, secrets map[string]string) string {
+	return blockOf(t, builtIn(name), server, secrets)
+}
+
+// blockOf takes the member that names a recipe or its file.
+func blockOf(t *testing.T, naming string, server *simulator.Server, secrets map[string]string) string {
 	credentials := `"secrets": ` + encoded(secrets)
 	if jwt := secrets[simulator.WorkloadSecret]; jwt != "" {
 		credentials = fmt.Sprintf(`"workload_identity": {"file": %q}`, testkit.WriteFile(t, filepath.Join(t.TempDir(), "jwt"), jwt))
 	}
-	return fmt.Sprintf(`"recipe": %q, "base_url": %q, "vars": %s, %s, "relay": {}`, name, server.URL, encoded(server.Product.Vars), credentials)
+	return fmt.Sprintf(`%s, "base_url": %q, "vars": %s, %s, "relay": {}`, naming, server.URL, encoded(server.Product.Vars), credentials)
 }
 
 // spoilt gives each secret a wrong value of the right kind.
@@ -61,17 +68,17 @@ func TestEveryRecipeFromLoginToLogout(t *testing.T) {
 		if slices.Contains(simulator.SecondFactors, name) {
 			builds["a second factor"] = simulator.Options{CodePeriod: time.Second}
 		}
-		testkit.Equal(t, name+" takes a seed", testkit.Must(LoadRecipe(name)).SecondFactor != "", slices.Contains(simulator.SecondFactors, name))
+		testkit.Equal(t, name+" takes a seed", testkit.Must(LoadRecipe(name)).TakesSeed(), slices.Contains(simulator.SecondFactors, name))
 		for build, options := range builds {
 			t.Run(name+"/"+build, func(t *testing.T) {
 				t.Parallel()
-				fromLoginToLogout(t, name, testkit.Simulate(t, start, options), build)
+				fromLoginToLogout(t, name, builtIn(name), testkit.Simulate(t, start, options), build)
 			})
 		}
 	}
 }
 
-func fromLoginToLogout(t *testing.T, name string, server *simulator.Server, build string) {
+func fromLoginToLogout(t *testing.T, name, naming string, server *simulator.Server, build string) {
 	run := vendortest.NewRun(t)
 	product, path, seen := server.Product, server.Product.API+"/items", ""
 	if product.IsRPC {
@@ -83,7 +90,7 @@ func fromLoginToLogout(t *testing.T, name string, server *simulator.Server, buil
 		seen += fmt.Sprint(call())
 		return server.Stats().Accepted > before
 	}
-	block := run.Open(Vendor, recipeBlock(t, name, server, product.Secrets))
+	block := run.Open(Vendor, blockOf(t, naming, server, product.Secrets))
 	relayed := func() vendortest.Answer { return block.Call(http.MethodPost, path, body) }
 
 	if adapter := block.Adapter.(Adapter); !adapter.Carrier.needsRelay() && build != "changing CSRF value" {
@@ -115,7 +122,7 @@ func fromLoginToLogout(t *testing.T, name string, server *simulator.Server, buil
 
 	before := server.Stats()
 	testkit.Equal(t, "codes that came twice", before.Respent, 0)
-	block, err := run.Try(Vendor, recipeBlock(t, name, server, spoilt(product.Secrets)))
+	block, err := run.Try(Vendor, blockOf(t, naming, server, spoilt(product.Secrets)))
 	if product.SelfSigned {
 		testkit.Equal(t, "a call with a wrong key", accepted(relayed), false)
 	} else {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/lazy"
+	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 	"github.com/authtoken/terraform-provider-authtoken/internal/token"
 )
 
@@ -54,22 +55,27 @@ func rehearse(text string, perRequest bool) error {
 	if rehearsal.err == nil {
 		return nil
 	}
-	return fmt.Errorf("%w. This template sees .%s, .secrets, .vars, .values, .unix, .unix_ms, .started_unix, .rfc3339, .nonce, .uuid, .access_token and .refresh_token; "+
-		"text that holds {{ by chance belongs in `secrets` or `vars`", errors.Unwrap(rehearsal.err), strings.Join(own, ", ."))
+	mistake := errors.Unwrap(rehearsal.err)
+	seen := slices.Concat(own, []string{"secrets", "vars", "values", "unix", "unix_ms", startedUnix, "rfc3339", "nonce", "uuid", accessToken, "refresh_token"})
+	if name := unknownValue().FindStringSubmatch(mistake.Error()); name != nil && !slices.Contains(seen, name[1]) {
+		mistake = fmt.Errorf("%w. The nearest right name is .%s", mistake, settings.Nearest(name[1], seen))
+	}
+	return fmt.Errorf("%w. This template sees .%s; text that holds {{ by chance belongs in `secrets` or `vars`", mistake, strings.Join(seen[:len(seen)-1], ", .")+" and ."+seen[len(seen)-1])
 }
 
 // builtIns are those of Go's functions that work here, besides the ones that have been replaced.
 var builtIns = []string{"and", "eq", "ge", "gt", "le", "len", "lt", "ne", "not", "or", "slice"}
 
-func functionNames() string {
+func functionNames() []string {
 	names := slices.AppendSeq(slices.Clone(builtIns), maps.Keys((&execution{}).functions()))
 	slices.Sort(names)
-	return strings.Join(slices.DeleteFunc(names, func(name string) bool { return name == "emit" || name == "step" }), ", ")
+	return slices.DeleteFunc(names, func(name string) bool { return name == "emit" || name == "step" })
 }
 
 var (
 	goPrefix        = lazy.Regexp(`(?s)^template: [^:]*(?::\d+)+: (?:executing "[^"]*" at <(.*?)>: )?(?:error calling \w+: )?`)
 	unknownFunction = lazy.Regexp(`^function (".*") not defined$`)
+	unknownValue    = lazy.Regexp(`nothing has the name "(.*)"$`)
 	goTypes         = strings.NewReplacer("map[string]string", "names and values", "interface {}", "this value", "custom.digest", "a digest", "custom.escaped", "text", "string", "text", "int64", "a number", "int", "a number")
 	// rewordings turn the words of text/template into those of a block.
 	rewordings = []struct {
@@ -107,7 +113,8 @@ func explain(err error) error {
 		text, place = text[len(prefix[0]):], prefix[1]
 	}
 	if name := unknownFunction().FindStringSubmatch(text); name != nil {
-		text = "there is no function " + name[1] + ". The functions are " + functionNames()
+		text = "there is no function " + name[1] + ". The nearest right name is " + settings.Nearest(strings.Trim(name[1], `"`), functionNames()) +
+			". The functions are " + strings.Join(functionNames(), ", ")
 	}
 	for _, wording := range rewordings {
 		if wording.from().MatchString(text) {

@@ -17,8 +17,8 @@ import (
 var Vendor = &vendors.Vendor{
 	Name:         "custom",
 	API:          "any HTTP API, from a recipe or from request templates and reply paths",
-	Arguments:    append([]settings.Declared{recipe, baseURL, vars, secrets, workload.Argument, revokeOnClose}, definition...),
-	Alternatives: []settings.Either{{{mint}, {loginCall, refreshCall, response}}},
+	Arguments:    append([]settings.Declared{recipe, recipeFile, baseURL, vars, secrets, workload.Argument, revokeOnClose}, definition...),
+	Alternatives: []settings.Either{{{recipe}, {recipeFile}}, mintOrRequest},
 	Results: []vendors.Result{{
 		Name: "values", Secret: true, Description: "What `values` found, in `steps` and in `response`. A name whose path found nothing is left out.",
 		Map: func(o vendors.Outcome) map[string]string { return o.Extra },
@@ -45,17 +45,24 @@ func keepMintsOwnCalls(places []settings.Place) []settings.Place {
 }
 
 func readAdapter(s *settings.Settings) Adapter {
-	adapter := Adapter{
-		inputs: inputs{Secrets: secrets.Get(s), Vars: map[string]string{}, BaseURL: strings.TrimRight(baseURL.Get(s).String(), "/")},
-		Steps:  steps.Get(s), RefreshRequest: refreshCall.read(s), RevokeRequest: revokeCall.read(s),
-		Response: readResponse(s), Carrier: readCarrier(s), RefusedWhen: vendors.RefusedWhen.Get(s),
-		RejectedWhen: rejectedWhen.Get(s), BusyWhen: vendors.BusyWhen.Get(s),
-	}
-	if named := recipe.Get(s); named != nil {
+	adapter := readDefinition(s)
+	adapter.inputs = inputs{Secrets: secrets.Get(s), Vars: map[string]string{}, BaseURL: strings.TrimRight(baseURL.Get(s).String(), "/")}
+	if named := recipeOf(s); named != nil {
 		adapter.Recipe, adapter.accountVars, adapter.ifRejected, adapter.endedWhen = named.Name, named.About.Account, named.About.IfRejected, named.endedWhen
+		adapter.readAt = named.readAt
 		maps.Copy(adapter.Vars, named.Vars)
 	}
 	maps.Copy(adapter.Vars, vars.Get(s))
+	return adapter
+}
+
+// readDefinition returns an adapter that has no inputs yet.
+func readDefinition(s *settings.Settings) Adapter {
+	adapter := Adapter{
+		Steps: steps.Get(s), RefreshRequest: refreshCall.read(s), RevokeRequest: revokeCall.read(s),
+		Response: readResponse(s), Carrier: readCarrier(s), RefusedWhen: vendors.RefusedWhen.Get(s),
+		RejectedWhen: rejectedWhen.Get(s), BusyWhen: vendors.BusyWhen.Get(s),
+	}
 	if request := loginCall.read(s); request != nil {
 		adapter.Request = *request
 	}
@@ -67,12 +74,15 @@ func readAdapter(s *settings.Settings) Adapter {
 
 func connect(s *settings.Settings, client *transport.Client) vendors.Connection {
 	adapter := readAdapter(s)
-	adapter.Client, adapter.firstReleased = client, recipe.Get(s).asFirstReleased(s, adapter)
+	adapter.Client, adapter.firstReleased = client, recipeOf(s).asFirstReleased(s, adapter)
 	if slices.ContainsFunc(adapter.templates(), func(read reading) bool { return read.root == workloadToken }) {
 		s.NeedOne(workload.Argument)
 		adapter.Workload = workload.Read(s, client)
 	}
-	adapter.checkComplete(s)
+	// What a broken file would have given is no further mistake.
+	if !s.Has(recipeFile) || recipeFile.Get(s) != nil {
+		adapter.checkComplete(s)
+	}
 	adapter.selfMade, adapter.triesSecret = adapter.isSelfMade(), adapter.callsCarrySecret()
 	connection := vendors.Connection{
 		Adapter: adapter, Revoke: revokeOnClose.GetOr(s, s.Has(revokeCall)), NeedsHeaders: adapter.Carrier.Cookies || len(adapter.Carrier.headers) > 0,
@@ -81,7 +91,7 @@ func connect(s *settings.Settings, client *transport.Client) vendors.Connection 
 		CarryVariant: token.Digest(adapter.Carrier.Header, adapter.Carrier.Prefix, token.DigestMap(carryHeaders.Get(s))),
 	}
 	connection.KeepsAlive, connection.NeedsRelay = adapter.RefreshRequest != nil, adapter.Carrier.needsRelay()
-	if named := recipe.Get(s); named != nil {
+	if named := recipeOf(s); named != nil {
 		connection.SessionHolds = named.About.Holds
 	}
 	if request := adapter.RevokeRequest; request != nil {

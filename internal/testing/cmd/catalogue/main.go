@@ -12,7 +12,6 @@ import (
 	"text/template"
 
 	"github.com/hashicorp/hcl/v2"
-	"github.com/hashicorp/hcl/v2/hclsyntax"
 	"github.com/hashicorp/hcl/v2/hclwrite"
 
 	"github.com/authtoken/terraform-provider-authtoken/internal/vendors/custom"
@@ -21,41 +20,28 @@ import (
 //go:embed page.md.tmpl
 var page string
 
-type entry struct {
-	*custom.Recipe
-	// Own is the definition, less what it shares with the recipe named by Like.
-	Own, Like string
-}
+type entry struct{ *custom.Recipe }
 
-// objects returns each object of a definition by its name, and the names in order.
-func objects(definition string) (texts map[string]string, names []string) {
-	file, _ := hclsyntax.ParseConfig([]byte(definition), "", hcl.InitialPos) // The recipe has been loaded.
-	attributes := file.Body.(*hclsyntax.Body).Attributes
-	texts = map[string]string{}
-	for name, attribute := range attributes {
-		texts[name] = name + " = " + string(attribute.Expr.Range().SliceBytes(file.Bytes))
+// File is the recipe as a team would keep it: all that has an effect, less what finds the tokens of earlier releases.
+func (e entry) File() string {
+	file, _ := hclwrite.ParseConfig([]byte(e.Source), "", hcl.InitialPos) // The recipe has been loaded.
+	file.Body().RemoveAttribute("first_released")
+	file.Body().RemoveAttribute("about")
+	text := strings.TrimSpace(string(file.Bytes()))
+	var about []string
+	if len(e.About.Account) > 0 {
+		about = append(about, `account = ["`+strings.Join(e.About.Account, `", "`)+`"]`)
 	}
-	return texts, slices.SortedFunc(maps.Keys(attributes), func(a, b string) int { return attributes[a].SrcRange.Start.Byte - attributes[b].SrcRange.Start.Byte })
-}
-
-// newEntry says only once what the recipes of one product share.
-func newEntry(recipe *custom.Recipe, earlier []entry) entry {
-	e := entry{Recipe: recipe}
-	own, names := objects(recipe.Definition)
-	product, _, _ := strings.Cut(recipe.Name, "_")
-	if i := slices.IndexFunc(earlier, func(other entry) bool { return strings.HasPrefix(other.Name+"_", product+"_") }); i >= 0 {
-		theirs, _ := objects(earlier[i].Definition)
-		differing := slices.DeleteFunc(slices.Clone(names), func(name string) bool { return own[name] == theirs[name] })
-		hasAllOfTheirs := !slices.ContainsFunc(slices.Collect(maps.Keys(theirs)), func(name string) bool { return own[name] == "" })
-		if hasAllOfTheirs && len(differing) < len(names)-1 {
-			e.Like, names = earlier[i].Name, differing
-		}
+	if e.About.Holds != "" {
+		about = append(about, fmt.Sprintf("holds = %q", e.About.Holds))
 	}
-	for _, name := range names {
-		e.Own += own[name] + "\n"
+	if e.About.IfRejected != "" {
+		about = append(about, fmt.Sprintf("if_rejected = %q", e.About.IfRejected))
 	}
-	e.Own = strings.TrimSpace(string(hclwrite.Format([]byte(e.Own))))
-	return e
+	if about != nil {
+		text += "\n\nabout = {\n" + strings.Join(about, "\n") + "\n}"
+	}
+	return string(hclwrite.Format([]byte(text)))
 }
 
 // Example is the block to paste.
@@ -89,7 +75,7 @@ func main() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		entries = append(entries, newEntry(recipe, entries))
+		entries = append(entries, entry{recipe})
 	}
 	if err := template.Must(template.New("page").Parse(page)).Execute(os.Stdout, entries); err != nil {
 		log.Fatal(err)

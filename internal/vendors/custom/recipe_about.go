@@ -1,0 +1,44 @@
+package custom
+
+import "github.com/authtoken/terraform-provider-authtoken/internal/settings"
+
+// About is what a recipe says of its product. Only Account, Holds and IfRejected have an effect. The rest is for readers.
+type About struct {
+	Product string
+	// BaseURL and Vars are examples of what a user must give.
+	BaseURL string
+	Vars    map[string]string
+	// Account names the variables that, with the user's name, tell one account from another.
+	Account []string
+	// Evidence is "server", "source" or "inferred". CheckedAgainst names the server or the source.
+	Evidence, CheckedAgainst string
+	// Inferred names the parts that nothing confirmed.
+	Inferred string
+	// Holds names the work that ends with a session. IfRejected is a likelier cause than a wrong secret.
+	Holds, IfRejected string
+	Notes             string
+}
+
+var (
+	aboutProduct        = settings.Plain("product", "")
+	aboutBaseURL        = settings.Plain("base_url", "")
+	aboutVars           = settings.Map(settings.Argument{Name: "vars"})
+	aboutAccount        = settings.List(settings.Argument{Name: "account"})
+	aboutEvidence       = settings.Plain("evidence", "")
+	aboutCheckedAgainst = settings.Plain("checked_against", "")
+	aboutInferred       = settings.Plain("inferred", "")
+	aboutHolds          = settings.Plain("holds", "")
+	aboutIfRejected     = settings.Plain("if_rejected", "")
+	aboutNotes          = settings.Plain("notes", "")
+
+	about = settings.Object(settings.Argument{Name: "about"},
+		aboutAccount, aboutHolds, aboutIfRejected, aboutProduct, aboutNotes, aboutBaseURL, aboutVars, aboutEvidence, aboutCheckedAgainst, aboutInferred)
+)
+
+func readAbout(s *settings.Settings) About {
+	return About{
+		Product: aboutProduct.Get(s), BaseURL: aboutBaseURL.Get(s), Vars: aboutVars.Get(s), Account: aboutAccount.Get(s),
+		Evidence: aboutEvidence.Get(s), CheckedAgainst: aboutCheckedAgainst.Get(s), Inferred: aboutInferred.Get(s),
+		Holds: aboutHolds.Get(s), IfRejected: aboutIfRejected.Get(s), Notes: aboutNotes.Get(s),
+	}
+}
