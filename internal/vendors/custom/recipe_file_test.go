@@ -117,6 +117,8 @@ func TestAMistakeInAFileGivesItsLineAndTheWayOut(t *testing.T) {
 		"vars = { a = 1\na = 2 }":                                           `4: "a" is also set on line 3`,
 		`response = {}`:                                                     "3: Attribute redefined",
 		`vars = { a = "b" c = "d" }`:                                        "3: Missing attribute separator",
+		"vars = { a = <<-EOT \n`b`\nEOT\n}":                                 "3: a heredoc must begin as in <<-EOT",
+		"# Caf\xe9\nvars = { a = \"Caf\xe9\" }":                             "4: Invalid character encoding",
 		`carry {}`:                                                          "3: carry needs an equals sign",
 		`ephemeral "authtoken_custom" "a" {}`:                               "3: a recipe has no ephemeral block around it",
 		`vars = { a = "x${var.a}" }`:                                        "3: a recipe has no variables",

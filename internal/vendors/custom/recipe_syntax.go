@@ -62,7 +62,7 @@ func (n node) field(name string) node {
 
 // parseNodes returns a whole recipe as one object.
 func parseNodes(source string) (node, error) {
-	if err := checkDepth(source); err != nil {
+	if err := checkTokens(source); err != nil {
 		return node{}, err
 	}
 	file, problems := hclsyntax.ParseConfig([]byte(source), "", hcl.InitialPos)
@@ -87,8 +87,9 @@ func parseNodes(source string) (node, error) {
 	return top, nil
 }
 
-// checkDepth comes before the parser, which calls itself for each bracket and for some operators.
-func checkDepth(source string) error {
+// checkTokens comes before the parser, which calls itself for each bracket and for some operators, and which blames
+// a later line for a heredoc that has not begun.
+func checkTokens(source string) error {
 	tokens, _ := hclsyntax.LexConfig([]byte(source), "", hcl.InitialPos) // The parser reports the same.
 	var awaited []hclsyntax.TokenType
 	operators := 0
@@ -105,6 +106,10 @@ func checkDepth(source string) error {
 		case hclsyntax.TokenMinus:
 			if tokens[i+1].Type != hclsyntax.TokenNumberLit { // The last token is the end of the file.
 				operators++
+			}
+		case hclsyntax.TokenLessThan:
+			if tokens[i+1].Type == hclsyntax.TokenLessThan {
+				return errorAt(token.Range.Start.Line, "a heredoc must begin as in <<-EOT, with nothing after that on the line. Remove any space at its end")
 			}
 		default:
 			if last := len(awaited) - 1; last >= 0 && awaited[last] == token.Type {
