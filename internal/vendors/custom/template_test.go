@@ -49,7 +49,7 @@ func TestTemplateFunctions(t *testing.T) {
 
 func TestBadTemplates(t *testing.T) {
 	for text, want := range map[string]string{
-		"{{ .secrets.a": "a {{ has no }}", "{{ .secret.a }}": `"secret"`, "{{ sha3 1 }}": `there is no function "sha3". The functions are add, and, base64`, "{{ .secrets }}": "name one secret",
+		"{{ .secrets.a": "a {{ has no }}", "{{ .secret.a }}": `"secret"`, "{{ sha3 1 }}": `there is no function "sha3". The nearest right name is sha1. The functions are add, and, base64`, "{{ .secrets }}": "name one secret",
 		"{{ hmac_sha256 1 }}": "hmac_sha256 takes 2 argument(s), not 1", `{{ jwt "none" "" }}`: "algorithm must be",
 		"{{ if 1 }}": "has no {{ end }}", "{{ .secrets.a-b }}": `index .secrets "a-name"`, "{{ .unix.x }}": "has no parts", `{{ add "one" 1 }}`: "a whole number",
 		`{{ eq .vars.n 1 }}`: "compares text with a number", `{{ hex_decode 1 }}`: "it needs text", `{{ match "no group" "" }}`: "with a group", `{{ totp "123456" }}`: "not a seed",
