@@ -5,8 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/agext/levenshtein"
-
 	"github.com/authtoken/terraform-provider-authtoken/internal/module"
 	"github.com/authtoken/terraform-provider-authtoken/internal/settings"
 )
@@ -28,9 +26,7 @@ func warnOfUnknownFields(s *settings.Settings, object *settings.Argument, path s
 	for _, name := range slices.Sorted(maps.Keys(written)) {
 		fields := object.Fields()
 		if i := slices.IndexFunc(fields, func(field *settings.Argument) bool { return field.Name == name }); i < 0 {
-			nearest := slices.MinFunc(object.FieldNames(), func(a, b string) int {
-				return levenshtein.Distance(name, a, nil) - levenshtein.Distance(name, b, nil)
-			})
+			nearest := settings.Nearest(name, object.FieldNames())
 			s.Warn("A field is ignored", fmt.Sprintf("There is no %s%s, so it has no effect, here or in a plan. The nearest field is %s.", path, name, nearest))
 		} else if fields[i].Kind() == settings.KindObject {
 			warnOfUnknownFields(s, fields[i], path+name+".", written[name])

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"maps"
 	"net/url"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -64,6 +65,13 @@ func (m *Module) child(s step) (*Module, error) {
 	return child, nil
 }
 
+func (m *Module) root() *Module {
+	if m.call == nil {
+		return m
+	}
+	return m.call.module.root()
+}
+
 // checkCall finds the misspelt input that would otherwise leave a default in force.
 func (m *Module) checkCall() {
 	inputs, _ := m.call.declared.Body.JustAttributes() // It objects to a lifecycle block, and gives the rest.
@@ -119,14 +127,14 @@ type installedModule struct{ Key, Source, Version, Dir string }
 
 func (b *Block) installedDirectory(source string) (string, *Gap) {
 	const advice = "Run `terraform init` or `terraform get`, or the same with `tofu`."
-	path, key := b.module.inDataDirectory(filepath.Join("modules", "modules.json")), strings.Join(b.callNames(), ".")
+	manifestPath, key := b.module.inDataDirectory(filepath.Join("modules", "modules.json")), strings.Join(b.callNames(), ".")
 	var manifest struct{ Modules []installedModule }
-	content, err := b.module.readBytes(path)
+	content, err := b.module.readBytes(manifestPath)
 	if errors.Is(err, fs.ErrNotExist) {
-		return "", gapAt(b.declared.DefRange, "This module's source is not a local path, and %s is missing", path).advising(advice)
+		return "", gapAt(b.declared.DefRange, "This module's source is not a local path, and %s is missing", manifestPath).advising(advice)
 	}
 	if err != nil || json.Unmarshal(content, &manifest) != nil {
-		return "", &Gap{File: path, Reason: "The list of installed modules cannot be read", Advice: advice}
+		return "", &Gap{File: manifestPath, Reason: "The list of installed modules cannot be read", Advice: advice}
 	}
 	i := slices.IndexFunc(manifest.Modules, func(installed installedModule) bool { return installed.Key == key })
 	if i < 0 {
@@ -145,12 +153,26 @@ func (installed installedModule) isFrom(source, constraint string) bool {
 		ref, _ := url.QueryUnescape(strings.TrimLeft(sourceRef().FindString(source), "?&"))
 		return ref
 	}
-	if localSource().MatchString(installed.Source) || refOf(source) != refOf(installed.Source) {
+	if localSource().MatchString(installed.Source) || endOfPath(source) != endOfPath(installed.Source) || refOf(source) != refOf(installed.Source) {
 		return false
 	}
 	wanted, noConstraint := version.NewConstraint(constraint)
 	have, noVersion := version.NewVersion(installed.Version)
 	return noConstraint != nil || noVersion != nil || wanted.Check(have)
+}
+
+// endOfPath gives the last name in a source and its folder within the package, as in "network//prod".
+func endOfPath(source string) string {
+	source, _, _ = strings.Cut(source, "?")
+	if _, rest, hasScheme := strings.Cut(source, "://"); hasScheme {
+		source = rest
+	}
+	source, folder, _ := strings.Cut(source, "//")
+	if parts := strings.Split(source, "/"); parts[0] == "github.com" && len(parts) > 3 { // The CLIs take the rest for a folder.
+		source, folder = path.Join(parts[:3]...), path.Join(path.Join(parts[3:]...), folder)
+	}
+	name := strings.TrimSuffix(path.Base(strings.ReplaceAll(source, ":", "/")), ".git")
+	return strings.ToLower(name) + "/" + path.Clean("/"+folder)
 }
 
 // outputsOf is the value of module.NAME, with only the outputs that the references need.

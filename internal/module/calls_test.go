@@ -50,6 +50,9 @@ func TestAnInstalledModuleIsFoundThroughItsManifest(t *testing.T) {
 		`source = "git::https://example.com/m.git?ref=v1"`:                         `"data/modules/m"`,
 		"source = \"git::https://example.com/m.git?ref=v1\"\nversion = \"~> 1.1\"": `"data/modules/m"`,
 		"source = \"git::https://example.com/m.git?ref=v1\"\nversion = \"2.0.0\"":  "has changed since it was installed",
+		`source = "git::https://example.com/m.git//prod?ref=v1"`:                   "has changed since it was installed",
+		`source = "git::https://example.com/other.git?ref=v1"`:                     "has changed since it was installed",
+		`source = "git@example.com:m?ref=v1"`:                                      `"data/modules/m"`,
 		`source = "git::https://example.com/m.git?ref=v2"`:                         "has changed since it was installed",
 	} {
 		options := module.Options{Directory: folderOf(t, files{"main.tf": call("m", body), "data/modules/modules.json": manifest, "data/modules/m/main.tf": blockWith("x = path.module")})}
@@ -87,6 +90,17 @@ func TestACalledModuleGetsTheProviderThatTheCLIsWouldGiveIt(t *testing.T) {
 		provider, err := testkit.Must(find(module.Options{Directory: folder}, "module.m.a_b.c")).Provider()
 		testkit.Contains(t, fmt.Sprint(provider.Argument("x"), err), c.want)
 	}
+}
+
+func TestAProviderIsInheritedThroughAModuleThatDoesNotNameIt(t *testing.T) {
+	const required = "terraform {\nrequired_providers {\n%s = { source = \"example/a\" }\n}\n}\n"
+	folder := folderOf(t, files{
+		"main.tf":      fmt.Sprintf(required, "other") + call("m", `source = "./m"`) + `provider "other" { x = "root" }`,
+		"m/main.tf":    call("leaf", `source = "../leaf"`),
+		"leaf/main.tf": fmt.Sprintf(required, "a") + blockWith(""),
+	})
+	provider := testkit.Must(testkit.Must(find(module.Options{Directory: folder}, "module.m.module.leaf.a_b.c")).Provider())
+	testkit.Equal(t, "x", fmt.Sprint(provider.Argument("x")), "root")
 }
 
 func TestAModuleThatCallsItselfIsListedOnlySoFar(t *testing.T) {

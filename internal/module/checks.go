@@ -90,9 +90,15 @@ func (m *Module) hasFile(name string) bool {
 }
 
 func (m *Module) runsRemotely() bool {
-	withCloud, _ := m.declarations("terraform", "cloud") // A file that does not parse stops a plan too.
-	withRemote, _ := m.declarations("terraform", "remote")
-	return slices.ContainsFunc(slices.Concat(withCloud, withRemote), func(d declaration) bool {
-		return len(d.nested("cloud")) > 0 || slices.ContainsFunc(d.nested("backend", "type"), func(backend declaration) bool { return backend.Labels[0] == "remote" })
-	})
+	isRemote := func(backend declaration) bool { return backend.Labels[0] == "remote" }
+	return len(m.inTerraformBlock("cloud", "cloud")) > 0 || slices.ContainsFunc(m.inTerraformBlock("remote", "backend", "type"), isRemote)
+}
+
+// inTerraformBlock returns the nested blocks of a kind from the files that may mention a word.
+func (m *Module) inTerraformBlock(mentioned, kind string, labelNames ...string) (found []declaration) {
+	all, _ := m.declarations("terraform", mentioned) // A file that does not parse stops a plan too.
+	for _, d := range all {
+		found = append(found, d.nested(kind, labelNames...)...)
+	}
+	return found
 }

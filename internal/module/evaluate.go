@@ -40,7 +40,7 @@ type evaluation struct {
 	at       hcl.Range
 	firstGap *Gap
 	findings Findings
-	// assumptions counts the results that hold only if something unread has a type that fits.
+	// assumptions counts the results that hold only if something unread has no error, and a type that fits.
 	assumptions int
 }
 
@@ -164,7 +164,7 @@ func (m *Module) lookUp(root, name string, usedAt hcl.Range) result {
 		case key == "path.cwd":
 			return text(m.options.StartedIn)
 		case key == "terraform.workspace", key == "tofu.workspace":
-			return m.workspace()
+			return m.workspace(usedAt)
 		case root == "path":
 			return unknown(gapAt(usedAt, "There is no %s", key))
 		default:
@@ -173,15 +173,18 @@ func (m *Module) lookUp(root, name string, usedAt hcl.Range) result {
 	})
 }
 
-func (c *configuration) workspace() result {
-	name := c.getenv("TF_WORKSPACE")
+func (m *Module) workspace(usedAt hcl.Range) result {
+	name := m.getenv("TF_WORKSPACE")
 	if name == "" {
-		path := c.inDataDirectory("environment")
-		selected, err := c.readBytes(path)
+		path := m.inDataDirectory("environment")
+		selected, err := m.readBytes(path)
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return unknown(&Gap{File: path, Reason: "The workspace cannot be read: " + err.Error()})
 		}
 		name = strings.TrimSpace(string(selected))
+	}
+	if name == "" && len(m.root().inTerraformBlock("cloud", "cloud")) > 0 {
+		return unknown(gapAt(usedAt, "The cloud block decides terraform.workspace").advising("Set TF_WORKSPACE, or run `init`."))
 	}
 	return result{Value: cty.StringVal(cmp.Or(name, "default"))}
 }

@@ -30,6 +30,7 @@ func TestWhatCannotBeReadChangesNoValue(t *testing.T) {
 	for expression, want := range map[string]string{
 		`true ? 1 : data.d.e.f`: unread, `false ? data.d.e.f : { a = true }`: unread, `true ? ["b", "a"] : data.d.e.f`: unread,
 		`coalesce(1, data.d.e.f)`: unread, `tolist([1, data.d.e.f])[0]`: unread, `try(true ? "a" : data.d.e.f, "b")`: unread,
+		`try(merge({ a = "x" }, { b = data.d.e.f[0] }).a, "b")`: unread, `true ? { a = 1 } : { a = data.d.e.f, b = [][0] }`: unread,
 		`can(lookup(tomap({ a = "1" }), "a", data.d.e.f))`: unread,
 		`true ? "a" : data.d.e.f`:                          `"a"`, `coalesce("a", data.d.e.f)`: `"a"`, `true ? ["a", "b"] : data.d.e.f`: `["a","b"]`,
 		`true ? 1 : [][0]`: "1", `[for n in [1, 2] : n > 1 ? n : "a"]`: `["a","2"]`, `try(upper /* c */ ("x"), "fallback")`: `"X"`,
@@ -50,6 +51,13 @@ func TestTheWorkspaceIsThatOfTheVariableOrTheDataDirectory(t *testing.T) {
 	for variable, want := range map[string]string{"OTHER=": `"prod"`, "TF_WORKSPACE=dev": `"dev"`, "TF_DATA_DIR=absent": `"default"`} {
 		testkit.Equal(t, "x with "+variable, shown(module.Options{Directory: folder, Environment: []string{variable}}, "a_b.c"), want)
 	}
+}
+
+func TestACloudBlocksWorkspaceIsNotGuessed(t *testing.T) {
+	options := module.Options{Directory: folderOf(t, files{"main.tf": blockWith("x = terraform.workspace") + "terraform {\ncloud {}\n}"})}
+	testkit.Contains(t, shown(options, "a_b.c"), "Set TF_WORKSPACE")
+	options.Environment = []string{"TF_WORKSPACE=prod"}
+	testkit.Equal(t, "x", shown(options, "a_b.c"), `"prod"`)
 }
 
 func TestFilesAreReadWhereTheCLIsAgreeOnWhatIsNeeded(t *testing.T) {
@@ -77,20 +85,22 @@ func TestInputBeyondALimitIsRefusedAndInputWithinItIsRead(t *testing.T) {
 	const deep, many = "nested more than 1000 deep", "more than 500,000"
 	repeat := strings.Repeat
 	for name, c := range map[string]struct{ source, want string }{
-		"a million signs":  {blockWith("x = " + repeat("!", 1<<20) + "true"), many},
-		"many signs":       {blockWith("x = (" + repeat("!\n", 5000) + "true)"), deep},
-		"a long sum":       {blockWith("x = " + repeat("1+", 5000) + "1"), deep},
-		"many directives":  {blockWith(`x = "` + repeat("%{if true}", 5000) + `"`), deep},
-		"a long list":      {blockWith("x = [" + repeat("1,", 1_950_000) + "]"), many},
-		"deep JSON":        {blockWith(`x = try(jsondecode("` + repeat("[", 5000) + `"), 1)`), deep},
-		"a deep variable":  {blockWith("x = var.v") + `variable "v" { type = any }`, deep},
-		"a doubling list":  {chainOfLocals(60, "[#, #]"), many},
-		"a doubling text":  {chainOfLocals(60, `"${#}${#}"`), many},
-		"a chain":          {chainOfLocals(1100, "#"), deep},
-		"nested try":       {blockWith("x = " + repeat("try(", 60) + "7" + repeat(")", 60)), "7"},
-		"many conditions":  {blockWith("x = " + repeat("false ? 1 : ", 60) + "7"), "7"},
-		"many short sums":  {blockWith("x = length([" + repeat("[1+1],", 5000) + "])"), "5000"},
-		"brackets in text": {blockWith(`x = length("` + repeat("(", 5000) + `")`), "5000"},
+		"a million signs":   {blockWith("x = " + repeat("!", 1<<20) + "true"), many},
+		"many signs":        {blockWith("x = (" + repeat("!\n", 5000) + "true)"), deep},
+		"a long sum":        {blockWith("x = " + repeat("1+", 5000) + "1"), deep},
+		"many directives":   {blockWith(`x = "` + repeat("%{if true}", 5000) + `"`), deep},
+		"a long list":       {blockWith("x = [" + repeat("1,", 1_950_000) + "]"), many},
+		"deep JSON":         {blockWith(`x = try(jsondecode("` + repeat("[", 5000) + `"), 1)`), deep},
+		"a deep variable":   {blockWith("x = var.v") + `variable "v" { type = any }`, deep},
+		"a doubling list":   {chainOfLocals(60, "[#, #]"), many},
+		"a doubling text":   {chainOfLocals(60, `"${#}${#}"`), many},
+		"a chain":           {chainOfLocals(1100, "#"), deep},
+		"a huge number":     {blockWith("x = 1e99999999"), "10,000 digits"},
+		"a map with colons": {blockWith("x = length({\n" + repeat("\"k\" : [1]\n", 1100) + "})"), "1"},
+		"nested try":        {blockWith("x = " + repeat("try(", 60) + "7" + repeat(")", 60)), "7"},
+		"many conditions":   {blockWith("x = " + repeat("false ? 1 : ", 60) + "7"), "7"},
+		"many short sums":   {blockWith("x = length([" + repeat("[1+1],", 5000) + "])"), "5000"},
+		"brackets in text":  {blockWith(`x = length("` + repeat("(", 5000) + `")`), "5000"},
 	} {
 		options := module.Options{Directory: folderOf(t, files{"main.tf": c.source}), Environment: []string{"TF_VAR_v=" + repeat("[", 100_000)}}
 		if got := shown(options, "a_b.c"); got != c.want && (len(c.want) < 5 || !strings.Contains(got, c.want)) {

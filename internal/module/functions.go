@@ -72,6 +72,7 @@ func (e *evaluation) function(name string, inTemplateFile bool) function.Functio
 		return own
 	}
 	return ofValues(func([]cty.Value) (cty.Value, error) {
+		e.assumptions++
 		return e.note(unknown(gapAt(e.at, "Only a plan has the function %s", name))), nil
 	})
 }

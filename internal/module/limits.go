@@ -11,10 +11,11 @@ import (
 
 // The parsers and the evaluator recurse, and take hundreds of bytes for each token. These limits keep them within a gigabyte.
 const (
-	maxFileBytes  = 4 << 20
-	maxTokens     = 500_000
-	maxNesting    = 1000
-	maxValueBytes = 16 << 20
+	maxFileBytes      = 4 << 20
+	maxTokens         = 500_000
+	maxNesting        = 1000
+	maxValueBytes     = 16 << 20
+	maxBinaryExponent = 33_000
 )
 
 // limitError is about input that a plan may well be able to read, so try() must not hide it.
@@ -26,6 +27,7 @@ const (
 	errTooLarge      limitError = "it is larger than 4 MiB"
 	errTooManyTokens limitError = "it has more than 500,000 words and signs"
 	errTooDeep       limitError = "it is nested more than 1000 deep"
+	errTooManyDigits limitError = "a number has about 10,000 digits or more"
 	errValueTooLarge limitError = "its value has more than 500,000 parts or 16 MiB"
 )
 
@@ -89,11 +91,14 @@ func checkSyntax(source []byte, lex lexer) error {
 	tokens, _ := lex(source, "", hcl.InitialPos) // The parser reports what is wrong.
 	type bracket struct{ inside, after int }
 	depth, open := 0, []bracket{{}}
-	for _, token := range tokens {
+	for i, token := range tokens {
 		switch token.Type {
 		case hclsyntax.TokenOBrack, hclsyntax.TokenTemplateControl:
 			depth++
 			open = append(open, bracket{depth, depth})
+			if i > 0 && tokens[i-1].Type == hclsyntax.TokenColon { // It opens a list, and is no index.
+				open[len(open)-1].after--
+			}
 		case hclsyntax.TokenOParen, hclsyntax.TokenOBrace, hclsyntax.TokenTemplateInterp, hclsyntax.TokenOQuote, hclsyntax.TokenOHeredoc:
 			depth++
 			open = append(open, bracket{depth, depth - 1})
@@ -125,6 +130,10 @@ func checkValue(value cty.Value) error {
 		case !value.IsKnown() || value.IsNull():
 		case value.Type() == cty.String:
 			size += len(value.AsString())
+		case value.Type() == cty.Number:
+			if exponent := value.AsBigFloat().MantExp(nil); max(exponent, -exponent) > maxBinaryExponent {
+				return errTooManyDigits
+			}
 		case value.CanIterateElements():
 			for _, part := range value.Elements() {
 				if err := walk(part, depth+1); err != nil {

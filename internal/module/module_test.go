@@ -89,6 +89,7 @@ func TestNothingIsGuessedAndNoValueShown(t *testing.T) {
 	for want, contents := range map[string]files{
 		"main.tf, line 2: Only a plan knows what this refers to":     {"main.tf": blockWith(`x = try(hunter2.id, "a")`)},
 		"main.tf, line 2: Only a plan has the function timestamp":    {"main.tf": blockWith(`x = try(timestamp(), "a")`)},
+		"Only a plan has the function cidrhost":                      {"main.tf": blockWith(`x = can(length([cidrhost("hunter2", 1)]))`)},
 		"Only a plan has the function provider::p::f":                {"main.tf": blockWith(`x = can(provider::p::f())`)},
 		"main.tf.json, line 1: Only a plan has the function uuid":    {"main.tf.json": `{"ephemeral": {"a_b": {"c": {"x": "${try(uuid(), 1)}"}}}}`},
 		"locals.tf, line 1: Only a plan knows terraform.applying":    {"main.tf": blockWith("x = local.l"), "locals.tf": "locals { l = terraform.applying }"},

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/hashicorp/hcl/v2"
@@ -57,8 +58,13 @@ func (e *evaluation) withinLimits(parameters []function.Parameter, more *functio
 // attempt evaluates an argument of try or can. Its value is unknown if a plan may fail where this did not.
 func (e *evaluation) attempt(argument cty.Value) (value cty.Value, ok bool) {
 	before := e.assumptions
-	value, problems := customdecode.ExpressionClosureFromVal(argument).Value()
-	if !problems.HasErrors() && (e.assumptions != before || !value.IsWhollyKnown()) {
+	closure := customdecode.ExpressionClosureFromVal(argument)
+	value, problems := closure.Value()
+	refersToUnread := slices.ContainsFunc(closure.Expression.Variables(), func(reference hcl.Traversal) bool {
+		referred, problems := reference.TraverseAbs(closure.EvalContext)
+		return !problems.HasErrors() && !referred.IsKnown()
+	})
+	if !problems.HasErrors() && (e.assumptions != before || refersToUnread || !value.IsWhollyKnown()) {
 		return cty.DynamicVal, true
 	}
 	return value, !problems.HasErrors()

@@ -1,6 +1,7 @@
 package module
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -61,6 +62,11 @@ func (m *Module) DefaultProvider(name string) (*Block, error) {
 
 // provider looks where the CLIs do: at what the call passes, at the module's own blocks, and then at the caller's default.
 func (m *Module) provider(named providerName, usedAt hcl.Range) (*Block, *Gap) {
+	return m.providerFrom("", named, usedAt)
+}
+
+// providerFrom is also given the source that a called module has for the name, since a module in between may have none.
+func (m *Module) providerFrom(source string, named providerName, usedAt hcl.Range) (*Block, *Gap) {
 	switch passed, gap := m.passedProvider(named); {
 	case gap != nil:
 		return nil, gap
@@ -83,11 +89,15 @@ func (m *Module) provider(named providerName, usedAt hcl.Range) (*Block, *Gap) {
 	case m.call == nil:
 		return nil, nil
 	}
-	inherited, gap := m.nameInCaller(named.name)
+	own, gap := m.providerSources()
 	if gap != nil {
 		return nil, gap
 	}
-	return m.call.module.provider(providerName{name: inherited}, usedAt)
+	source = cmp.Or(source, own[named.name])
+	if named.name, gap = m.call.module.nameOfSource(source, named.name); gap != nil {
+		return nil, gap
+	}
+	return m.call.module.providerFrom(source, named, usedAt)
 }
 
 // passedProvider returns nil if the call's `providers` does not have the name.
@@ -108,19 +118,18 @@ func (m *Module) passedProvider(named providerName) (hcl.Expression, *Gap) {
 	return nil, gapOf(problems, attribute.Range)
 }
 
-// nameInCaller allows for a caller that has another name for the same source.
-func (m *Module) nameInCaller(name string) (string, *Gap) {
-	own, gap := m.providerSources()
-	if gap != nil || own[name] == "" {
-		return name, gap
+// nameOfSource allows for a module that has another name for the same provider.
+func (m *Module) nameOfSource(source, usual string) (string, *Gap) {
+	if source == "" {
+		return usual, nil
 	}
-	ofCaller, gap := m.call.module.providerSources()
-	for _, other := range slices.Sorted(maps.Keys(ofCaller)) {
-		if ofCaller[other] == own[name] && ofCaller[name] != own[name] {
-			return other, nil
+	sources, gap := m.providerSources()
+	for _, name := range slices.Sorted(maps.Keys(sources)) {
+		if sources[name] == source && sources[usual] != source {
+			return name, nil
 		}
 	}
-	return name, gap
+	return usual, gap
 }
 
 // providerSources gives the namespace and type for each name in required_providers.

@@ -71,13 +71,15 @@ func evaluateOnce(expression hclsyntax.Expression, scope *hcl.EvalContext) evalu
 
 func (e evaluated) Value(*hcl.EvalContext) (cty.Value, hcl.Diagnostics) { return e.value, e.problems }
 
-// isUnread tells a gap from an error, after which a plan too takes the other branch as it is.
-func (e evaluated) isUnread() bool { return !e.problems.HasErrors() && !e.value.IsWhollyKnown() }
+// isUnread tells a gap from an error alone, which gives a branch the same type in a plan.
+func (e evaluated) isUnread(hasMetAGap bool) bool {
+	return !e.value.IsWhollyKnown() && (hasMetAGap || !e.problems.HasErrors())
+}
 
 func (c *conditional) Value(scope *hcl.EvalContext) (cty.Value, hcl.Diagnostics) {
 	condition, ifTrue, ifFalse := evaluateOnce(c.Condition, scope), evaluateOnce(c.TrueResult, scope), evaluateOnce(c.FalseResult, scope)
 	value, problems := (&hclsyntax.ConditionalExpr{Condition: condition, TrueResult: ifTrue, FalseResult: ifFalse, SrcRange: c.SrcRange}).Value(scope)
-	if problems.HasErrors() || (!ifTrue.isUnread() && !ifFalse.isUnread()) {
+	if hasMetAGap := c.in.firstGap != nil; problems.HasErrors() || (!ifTrue.isUnread(hasMetAGap) && !ifFalse.isUnread(hasMetAGap)) {
 		return value, problems
 	}
 	c.in.assumptions++

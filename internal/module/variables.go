@@ -231,6 +231,9 @@ func (v variable) read(given assignment) result {
 	if problems.HasErrors() {
 		return unknown(gapOf(problems, given.at))
 	}
+	if err := checkValue(value); err != nil {
+		return unknown(beyondLimit(given.at, err))
+	}
 	return v.convert(result{Value: value}, given.at)
 }
 
