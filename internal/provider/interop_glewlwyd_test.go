@@ -39,12 +39,15 @@ func TestInteropGlewlwyd(t *testing.T) {
 			p.run(apply)
 			testkit.Equal(t, "the chain has rotated", len(presented()) >= 2, true)
 
-			server.EndSignIns()
-			p.fails("plan", "HTTP 400", "To sign in, run")
-			p.fails("plan", "has ended", "Nothing was sent")
 			sent := presented()
 			p.secrets = append(p.secrets, sent...)
 			testkit.Equal(t, "refresh tokens that came twice", len(sent)-len(slices.Compact(slices.Sorted(slices.Values(sent)))), 0)
+
+			// Its bare HTTP 400 does not say that the sign-in has ended, so each plan is a try.
+			server.EndSignIns()
+			for range 2 {
+				p.fails("plan", "HTTP 400", "To sign in, run")
+			}
 
 			signIn()
 			forget := rig.Binary("authtoken") + " store forget --yes main"
