@@ -44,7 +44,7 @@ func TestNoDataSourceHasASecretOrAToken(t *testing.T) {
 			if attribute.Computed {
 				computed = append(computed, path)
 			}
-			if slices.Contains(secrets, path) || attribute.Sensitive != strings.HasSuffix(path, "_file") {
+			if slices.Contains(secrets, path) || attribute.Sensitive != (attribute.Computed && strings.HasSuffix(path, "_file")) {
 				t.Errorf("data.%s.%s would put a secret in state", name, path)
 			}
 		})
