@@ -211,9 +211,13 @@ func (w *lockingWorld) changePassword() {
 // checkRecovery lets the longest wait go by. A password that has never failed must then work, however the account stands.
 func (w *lockingWorld) checkRecovery() {
 	time.Sleep(25 * time.Hour)
-	if !w.mayBeStopped[fmt.Sprint(w.password)] {
+	w.mu.Lock()
+	mayBeStopped := w.mayBeStopped[fmt.Sprint(w.password)]
+	w.mu.Unlock()
+	if !mayBeStopped {
 		for _, p := range w.running {
 			if p != nil {
+				p.work.Wait()
 				w.checkRelays(p)
 			}
 		}

@@ -142,8 +142,9 @@ func (w *sessionWorld) checkNotHeld(by *run, s *serverSession) {
 // checkAccountedFor runs after work that met no other and no outage. A session without a holder must then be in the store, which lists it.
 func (w *sessionWorld) checkAccountedFor(after *run) {
 	live, loginsInUse := w.liveSessions(), map[int]bool{}
+	const slack = 6 * time.Minute // A hold may outlast its promise by a heartbeat, and end while the work goes on.
 	isHeld := func(s *serverSession) bool {
-		return w.holderOf(s, 5*time.Minute, func(*run) bool { return true }) != "" || time.Since(s.claimedAt) < 65*time.Minute
+		return w.holderOf(s, slack, func(*run) bool { return true }) != "" || time.Since(s.claimedAt) < time.Hour+slack
 	}
 	for _, s := range live {
 		loginsInUse[s.login] = loginsInUse[s.login] || isHeld(s)
