@@ -54,7 +54,7 @@ bench-relay:
 fuzz:
 	for package in $$(go list ./internal/...); do for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
 		go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package || exit 1; done; done
-	go test -v -timeout 2h ./internal/testing/model -rapid.seed $$(date +%s) -rapid.checks $(SEQUENCES)
+	go test -v -timeout 4h ./internal/testing/model -rapid.seed $$(date +%s) -rapid.checks $(SEQUENCES)
 	cli=$$(go run ./internal/testing/cmd/cli) && TF_ACC_TERRAFORM_PATH="$$cli" \
 		go test -count=1 -timeout 4h ./internal/provider -run TestACommandSendsWhatAPlanWouldSend -modules $(MODULES) -modules.seed $$(date +%s)
 
