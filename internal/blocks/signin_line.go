@@ -42,9 +42,7 @@ func howToSignIn(v *vendors.Vendor, block, kept *settings.Settings) string {
 	words := slices.Concat([]string{program(), "login", v.Name},
 		block.PublicFlags("", settings.MinTTL, settings.ReuseAcrossRuns, settings.RetryRejected, relay.Argument, vendors.RefusedWhen),
 		kept.PublicFlags(StoreFlagPrefix, store.TokenDirectory))
-	for _, variable := range append(block.SecretVariables(), kept.SecretVariables()...) {
-		words = append(words, "--"+AskForFlag, variable)
-	}
+	words = append(words, askFor(block.SecretVariables(), kept.SecretVariables())...)
 	line := shellCommand(runtime.GOOS, words)
 	if byName := shellCommand(runtime.GOOS, signInByName(v, block, kept)); byName != "" && len(byName) < len(line) {
 		line = byName
@@ -60,9 +58,7 @@ func (s *stores) howToForget(id string) string {
 	words := []string{program(), "store", "forget", id}
 	if s.settings != nil {
 		words = append(words, s.settings.PublicFlags(StoreFlagPrefix, store.TokenDirectory)...)
-		for _, variable := range s.settings.SecretVariables() {
-			words = append(words, "--"+AskForFlag, variable)
-		}
+		words = append(words, askFor(s.settings.SecretVariables())...)
 	}
 	return shellCommand(runtime.GOOS, words)
 }
@@ -96,13 +92,17 @@ func signInByName(v *vendors.Vendor, block, kept *settings.Settings) []string {
 		}) {
 			address.Mode = ""
 		}
-		words := []string{program(), "login", address.String(), "--" + ChdirFlag, folder}
-		for _, variable := range append(ofBlock, ofStore...) {
-			words = append(words, "--"+AskForFlag, variable)
-		}
-		return words
+		return append([]string{program(), "login", address.String(), "--" + ChdirFlag, folder}, askFor(ofBlock, ofStore)...)
 	}
 	return nil
+}
+
+// askFor gives the flags that make a command ask for the secrets of these variables.
+func askFor(variables ...[]string) (flags []string) {
+	for _, variable := range slices.Concat(variables...) {
+		flags = append(flags, "--"+AskForFlag, variable)
+	}
+	return flags
 }
 
 var (
